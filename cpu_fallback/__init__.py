@@ -1,0 +1,1 @@
+"""The backends that need no GPU: `reference` in NumPy, and `native` in C++."""

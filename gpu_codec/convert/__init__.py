@@ -1,0 +1,1 @@
+"""Conversions between triangle clouds and other kinds of geometry."""

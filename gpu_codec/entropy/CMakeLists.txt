@@ -1,0 +1,3 @@
+add_extension(_entropy
+  module.cpp
+)

@@ -1,0 +1,22 @@
+// The extension module gpu_codec.entropy._entropy.
+#include "gpu_codec/entropy/binding.hpp"
+#include "gpu_codec/entropy/range_coder.hpp"
+
+namespace gpu_codec {
+
+static void translate_stream_error(const std::exception_ptr& thrown, void*) {
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const StreamError& error) {
+    const nb::object type = nb::module_::import_("gpu_codec.errors").attr("StreamError");
+    PyErr_SetString(type.ptr(), error.what());
+  }
+}
+
+}  // namespace gpu_codec
+
+NB_MODULE(_entropy, module) {
+  using namespace gpu_codec;
+  nb::register_exception_translator(translate_stream_error);
+  module.doc() = "The host's entropy coders";
+}
