@@ -1,3 +1,6 @@
 add_extension(_entropy
+  connectivity.cpp
+  connectivity_binding.cpp
+  mesh_gluing.cpp
   module.cpp
 )

@@ -4,6 +4,8 @@
 
 namespace gpu_codec {
 
+void bind_connectivity(nb::module_& module);
+
 static void translate_stream_error(const std::exception_ptr& thrown, void*) {
   try {
     std::rethrow_exception(thrown);
@@ -19,4 +21,5 @@ NB_MODULE(_entropy, module) {
   using namespace gpu_codec;
   nb::register_exception_translator(translate_stream_error);
   module.doc() = "The host's entropy coders";
+  bind_connectivity(module);
 }
