@@ -1,0 +1,3 @@
+add_extension(_obj
+  module.cpp
+)

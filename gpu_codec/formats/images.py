@@ -1,0 +1,72 @@
+"""Image files to 8-bit RGB."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from gpu_codec.errors import FormatError
+
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tga", ".bmp", ".tif", ".tiff", ".webp")
+# Pillow has more, some of which run other programs.
+_DECODERS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "TGA")
+MAX_TEXELS = 16384 * 16384
+# Deflate gives 1032 bytes for one, which is 8256 texels of one bit. Flat WebP images go further,
+# so small images pass whatever their file's size.
+MAX_TEXELS_PER_BYTE = 8256
+SMALL_IMAGE = 4096 * 4096
+
+
+def decode_image(source: Path | bytes, name: str, drop: Callable[[str], None]) -> np.ndarray:
+    """(H, W, 3) uint8, top row first. EXIF rotation is ignored, as renderers ignore it."""
+    try:
+        return _decode(source if isinstance(source, bytes) else source.read_bytes(), drop)
+    except Exception as error:  # Pillow's decoders have no common base for theirs
+        raise FormatError(
+            f"{name}: cannot read this texture: {error}. Pass --no-color to go on without it"
+        ) from error
+
+
+def _decode(data: bytes, drop: Callable[[str], None]) -> np.ndarray:
+    image = _open(data)
+    if image.width * image.height > min(
+        MAX_TEXELS, max(SMALL_IMAGE, MAX_TEXELS_PER_BYTE * len(data))
+    ):
+        raise ValueError(f"{image.width} x {image.height} is too large for {len(data)} bytes")
+    if image.mode == "F":
+        return _gray(np.nan_to_num(np.asarray(image)).clip(0, 1) * 255 + 0.5)
+    if image.mode.startswith("I"):  # `convert` would clip 16 bits, not scale them
+        return _gray((np.asarray(image).clip(0).astype(np.uint32).clip(0, 65535) + 128) // 257)
+    if image.has_transparency_data:
+        image = image.convert("RGBA")
+        if image.getchannel("A").getextrema() != (255, 255):
+            drop("texture alpha")
+    return np.asarray(image if image.mode == "RGB" else image.convert("RGB"))
+
+
+def _open(data: bytes) -> Image.Image:
+    """Like `Image.open`, whose own size limit is process-wide and refuses a 16K atlas."""
+    Image.preinit()
+    for decoder in _DECODERS:
+        if decoder not in Image.OPEN:
+            Image.init()
+        factory, accepts = Image.OPEN[decoder]
+        if accepts is None or accepts(data[:16]) is True:
+            try:
+                return factory(io.BytesIO(data), "")
+            except SyntaxError:  # how a decoder says that the file is not of its kind
+                continue
+    raise ValueError("it is not a PNG, JPEG, TGA, BMP, TIFF or WebP image")
+
+
+def _gray(levels: np.ndarray) -> np.ndarray:
+    return np.repeat(levels.astype(np.uint8)[..., None], 3, axis=2)
+
+
+def encode_png(image: np.ndarray) -> bytes:
+    """At the fastest level: the next ones take far longer for a few percent."""
+    file = io.BytesIO()
+    Image.fromarray(image).save(file, "PNG", compress_level=1)
+    return file.getvalue()
