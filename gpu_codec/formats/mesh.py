@@ -187,6 +187,14 @@ class Mesh:
         return np.broadcast_to(flat, (len(faces), 3, 3))
 
 
+def strip_triangles(restarts: np.ndarray) -> np.ndarray:
+    """(F, 3) places in a run of triangle strips, where `restarts` marks each one's first index."""
+    places = np.arange(len(restarts))
+    position = places - np.maximum.accumulate(np.where(restarts, places, 0))
+    last, odd = places[position >= 2], position[position >= 2] % 2
+    return np.stack([last - 2, last - 1 + odd, last - odd], axis=1)
+
+
 def _at_triangles(per_corner: np.ndarray, triangles: np.ndarray | None) -> np.ndarray:
     return per_corner.reshape(-1, 3) if triangles is None else per_corner[triangles]
 

@@ -18,14 +18,21 @@ import numpy as np
 
 from gpu_codec.errors import CodecWarning, FormatError, FrameError, SettingsError
 from gpu_codec.formats.discovery import FrameFile, Source, find_frames
+from gpu_codec.formats.draco import read_draco
+from gpu_codec.formats.gltf import read_gltf
 from gpu_codec.formats.mesh import Mesh
 from gpu_codec.formats.obj import read_obj
+from gpu_codec.formats.ply import read_ply
 from gpu_codec.formats.reading import Listing, Reading
 from gpu_codec.frame import MAX_UPSAMPLE, Frame, samples_per_face
 from gpu_codec.profiling import stage
 
 READERS: dict[str, Callable[[bytes, Reading], Mesh]] = {
     ".obj": read_obj,
+    ".ply": read_ply,
+    ".gltf": read_gltf,
+    ".glb": read_gltf,
+    ".drc": read_draco,
 }
 
 

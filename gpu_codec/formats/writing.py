@@ -10,12 +10,16 @@ import numpy as np
 from cpu_fallback.reference.refine import barycentric_grid
 from gpu_codec.arrays import to_host
 from gpu_codec.errors import FormatError
+from gpu_codec.formats.glb import encode_glb
 from gpu_codec.formats.obj import encode_obj, obj_files
+from gpu_codec.formats.ply import encode_ply
 from gpu_codec.frame import Frame, check_finite, check_indexes
 from gpu_codec.profiling import stage
 
 _ENCODERS: dict[str, Callable[[Frame, Path], list[bytes]]] = {
     ".obj": encode_obj,
+    ".ply": encode_ply,
+    ".glb": encode_glb,
 }
 
 
