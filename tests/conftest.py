@@ -1,6 +1,14 @@
+import os
+
 import pytest
 
 from bench import captures
+from tests.emulator import install, is_emulating
+
+NO_CUPY_REASON = install()
+if is_emulating():
+    # Otherwise backend="auto" would take the emulated GPU for a real one.
+    os.environ.setdefault("GPU_CODEC_BACKEND", "native")
 
 
 @pytest.fixture(scope="session")
@@ -9,3 +17,23 @@ def capture():
     if captures.data_folder() is None:
         pytest.skip(captures.UNSET)
     return captures.capture
+
+
+@pytest.fixture(scope="session")
+def cupy():
+    """CuPy, on a GPU if there is one and emulated otherwise."""
+    if NO_CUPY_REASON:
+        pytest.skip(NO_CUPY_REASON)
+    import cupy
+
+    return cupy
+
+
+@pytest.fixture(scope="session")
+def emulator(cupy):
+    """The emulated device's counters, thread order and memory limit."""
+    if not is_emulating():
+        pytest.skip("needs the emulator; set CUDA_VISIBLE_DEVICES=-1 to hide the GPU")
+    from tests.emulator.controls import Emulator
+
+    return Emulator()

@@ -1,0 +1,5 @@
+// All that CuPy's complex numbers take from Thrust.
+#pragma once
+
+#define THRUST_NAMESPACE_BEGIN namespace thrust {
+#define THRUST_NAMESPACE_END }
