@@ -40,6 +40,7 @@ else:
     _LINK = ("-shared", "-nostdlib", "-lgcc")
 
 _KERNEL = re.compile(r"\b__global__\s+void\s+(\w+)\s*\(")
+_DYNAMIC_SHARED = re.compile(r"extern __shared__ ([\w ]+) (\w+)\[\]")
 _header_lock = threading.Lock()
 
 
@@ -58,6 +59,8 @@ def compile_module(source, options=(), *, name_expressions=None, **_):
 
 
 def _load_cupy_module(source):
+    # The scan along an axis uses dynamic shared memory. It gets all that a block may have.
+    source = _DYNAMIC_SHARED.sub(r"__shared__ \1 \2[(48 << 10) / sizeof(\1)]", source)
     module = cupy.cuda.Module()
     module.load_file(_build(source, source, "cupy_prelude.hpp", _CUPY_FLAGS))
     return module

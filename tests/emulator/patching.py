@@ -16,7 +16,6 @@ def patch_cupy():
     cupy.cuda.compiler._compile_module_with_cache = compiling.compile_module
     cupy.cuda.thrust.sort = _sort
     cupy.cuda.thrust.argsort = _argsort
-    runtime.getDeviceProperties = _device_properties
     cupy.cuda.set_allocator(_allocate)
     # CUB comes as GPU code. Without it, CuPy generates its reductions and scans from source.
     cupy._core.set_routine_accelerators([])
@@ -33,17 +32,6 @@ def _allocate(size):
         raise cupy.cuda.memory.OutOfMemoryError(
             size, library.load().emulator_live_bytes(), 0
         ) from None
-
-
-def _device_properties(device):
-    major, minor = (runtime.deviceGetAttribute(attribute, device) for attribute in (75, 76))
-    return {
-        "name": b"Emulated GPU",
-        "major": major,
-        "minor": minor,
-        "totalGlobalMem": runtime.memGetInfo()[1],
-        "multiProcessorCount": runtime.deviceGetAttribute(16, device),
-    }
 
 
 def _host_view(address, dtype, shape):

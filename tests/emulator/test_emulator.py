@@ -41,6 +41,7 @@ def test_array_routines_agree_with_numpy(cupy):
         yield values[xp.argsort(values)[:100]]
         yield xp.searchsorted(ordered, values)
         yield values.cumsum()
+        yield values.reshape(-1, 4).cumsum(axis=0)
         yield values.max()
 
     values = np.random.default_rng(0).integers(-1000, 1000, 5000)

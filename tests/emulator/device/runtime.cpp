@@ -21,6 +21,19 @@ struct PointerAttributes {
   void *device_address, *host_address;
 };
 
+// cudaDeviceProp as of CUDA 13. The arrays of bytes cover the fields that stay zero.
+struct DeviceProperties {
+  char name[256] = "Emulated GPU";
+  char identifiers[32] = {};
+  size_t global_bytes = total_bytes(), shared_bytes_per_block = 48 << 10;
+  int registers_per_block = 64 << 10, warp_size = 32;
+  char size_limits[48] = {};
+  int major = 7, minor = 5;
+  char texture_alignments[16] = {};
+  int multiprocessors = 4;
+  char remainder[620] = {};
+};
+
 auto& recordings = *new std::map<Event, Recording>;
 uintptr_t handles_made = 0;
 
@@ -63,6 +76,11 @@ EXPORT Status cudaDeviceSynchronize() { return host_waits("device", 0); }
 
 EXPORT Status cudaSetDevice(int device) {
   return device < 0 || device >= kDeviceCount ? kInvalidDevice : answer(&current_device, device);
+}
+
+EXPORT Status cudaGetDeviceProperties(DeviceProperties* properties, int device) {
+  std::lock_guard lock(device_mutex);
+  return device < 0 || device >= kDeviceCount ? kInvalidDevice : answer(properties, {});
 }
 
 EXPORT Status cudaDeviceGetAttribute(int* value, int attribute, int device) {
