@@ -12,8 +12,12 @@ using Voxel = std::array<int32_t, 3>;
 
 // Corner 3f + c is corner c of face f. It also names the half-edge that leaves that corner.
 constexpr int32_t kNone = -1;
-constexpr int32_t next_corner(int32_t corner) { return corner % 3 == 2 ? corner - 2 : corner + 1; }
-constexpr int32_t previous_corner(int32_t corner) { return corner % 3 ? corner - 1 : corner + 2; }
+constexpr int32_t next_corner(int32_t corner) {
+  return corner + 1 - 3 * (static_cast<uint32_t>(corner) % 3 == 2);
+}
+constexpr int32_t previous_corner(int32_t corner) {
+  return corner - 1 + 3 * (static_cast<uint32_t>(corner) % 3 == 0);
+}
 
 // The caller's mesh, as the encoder sees it. The decoder has an empty one.
 struct Source {
@@ -30,12 +34,6 @@ struct Surface {
   std::vector<int32_t> twin;
   std::vector<int32_t> source_of_face;  // encoder only: the source's corner at corner 0
 };
-
-// The source's corner that became `corner` of the surface.
-inline int32_t source_corner(const Surface& surface, int32_t corner) {
-  const int32_t first = surface.source_of_face[corner / 3];
-  return first - first % 3 + (first + corner) % 3;
-}
 
 // Numbers the distinct voxels in increasing order of (x, y, z), and gives each input's number.
 std::vector<int32_t> label_voxels(std::span<const Voxel> voxels, int depth);

@@ -5,22 +5,24 @@
 #include <bit>
 #include <cstdint>
 
-#include "gpu_codec/entropy/logit_model.hpp"
+#include "gpu_codec/entropy/light_model.hpp"
 #include "gpu_codec/entropy/mesh.hpp"
 
 namespace gpu_codec::mesh {
 
 // An array of cells with any number of dimensions.
-template <size_t kFirst, size_t... kRest>
-struct CellsOf {
-  using Type = std::array<typename CellsOf<kRest...>::Type, kFirst>;
+template <class T, size_t kFirst, size_t... kRest>
+struct Table {
+  using Type = std::array<typename Table<T, kRest...>::Type, kFirst>;
 };
-template <size_t kLast>
-struct CellsOf<kLast> {
-  using Type = std::array<Cell, kLast>;
+template <class T, size_t kLast>
+struct Table<T, kLast> {
+  using Type = std::array<T, kLast>;
 };
 template <size_t... kSizes>
-using Cells = typename CellsOf<kSizes...>::Type;
+using Tallies = typename Table<Tally, kSizes...>::Type;
+template <size_t... kSizes>
+using LightCells = typename Table<LightCell, kSizes...>::Type;
 
 constexpr int width_of(uint64_t value) { return static_cast<int>(std::bit_width(value)); }
 
@@ -38,15 +40,15 @@ class NumberModel {
   uint32_t code(Coder& coder, uint32_t value) {
     int node = 1;
     for (int bit = 4; bit >= 0; --bit)
-      node = 2 * node + code_bit(coder, width_of(value) >> bit & 1, widths_[node]);
+      node = 2 * node + widths_[node].code(coder, width_of(value) >> bit & 1);
     const int width = node - 32;
     if (width < 2) return width;
-    const uint32_t top = 2 + code_bit(coder, value >> (width - 2) & 1, second_bits_[width]);
+    const uint32_t top = 2 + second_bits_[width].code(coder, value >> (width - 2) & 1);
     return top << (width - 2) | code_raw_bits(coder, value, width - 2);
   }
 
  private:
-  Cells<32> widths_, second_bits_;
+  Tallies<32> widths_, second_bits_;
 };
 
 // One of `count` equally likely values, in a truncated binary code.

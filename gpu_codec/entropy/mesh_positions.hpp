@@ -3,6 +3,9 @@
 // A site strays from its prediction far more along the surface than off it. So the axis nearest
 // the normal goes last, predicted from the tangent plane at the other two. Both predictions are
 // linear, with weights learned as the mesh is coded (normalized least mean squares).
+//
+// Predictions, errors and lengths are in 1/16 voxel. At depth 20 an input is below 2^26 and a
+// weight at most 2^17, so an error is below 2^30, and an energy or a gradient below 2^62.
 #pragma once
 
 #include <algorithm>
@@ -13,34 +16,36 @@
 
 namespace gpu_codec::mesh {
 
-// Recent prediction errors near a site, in 1/16 voxel.
+// The size of recent prediction errors near a site.
 struct Spread {
   int32_t along = 0, off = 0;
 };
 
-// What is known around a gate. Sums of these stay far inside int64 at depth 20.
+// What is known around a gate.
 struct Surroundings {
-  static constexpr int kArms = 6;
   static constexpr int kShapes = 24;
 
-  Voxel origin;                   // the gate's start
-  std::array<Voxel, kArms> arms;  // steps between nearby sites; the first two span the gate's face
+  const Voxel &start, &end, &apex;  // the gate's face
+  const Voxel &before, &before_apex, &after;
+  const Voxel& direction;  // of the gate
   Voxel normal;
-  Voxel gate_direction;
-  int32_t length;  // of the nearby edges, in 1/16 voxel
+  int32_t length;  // of the nearby edges
   Spread spread;
   int shape;
 };
 
-// A coordinate, given a prediction and the error to expect.
+// Four steps an octave.
+inline int log_level(uint32_t value) {
+  const int octave = width_of(value + 4) - 3;
+  return 4 * octave + static_cast<int>((value + 4) >> octave) - 4;
+}
+
+// A coordinate, given a prediction and the error to expect: an adaptive Golomb code.
 class ResidualModel {
  public:
-  static constexpr int kHints = 32;
-
-  // `predicted` and `expected` are in 1/16 voxel. `scale` is a second guess at the error's size.
   template <class Coder>
-  int32_t code(Coder& coder, int32_t coordinate, int64_t predicted, int32_t expected, int32_t scale,
-               int hint, int shape, int depth) {
+  int32_t code(Coder& coder, int32_t coordinate, int64_t predicted, int32_t expected, int shape,
+               int rate, int depth) {
     predicted = std::clamp<int64_t>(predicted, 0, (int64_t{16} << depth) - 16);
     const auto nearest = static_cast<int32_t>((predicted + 8) >> 4);
     const int lean = static_cast<int>(predicted - 16 * nearest);
@@ -48,34 +53,27 @@ class ResidualModel {
     const uint32_t rank = fold((coordinate - nearest) * side);
 
     const int level = log_level(expected);
-    const int shift = std::max(level - 16, 0) >> 2;
-    auto& by_level = by_level_[std::min(level - 4 * shift + 4 * std::min(shift, 2), 31)];
-    auto& by_scale = by_scale_[std::clamp(log_level(scale) - 4 * shift, 0, 47)];
-    auto& by_hint = by_hint_[hint];
-    auto& by_shape = by_shape_[level < 15 ? Surroundings::kShapes + std::abs(lean) : shape];
+    const int shift = std::max(level - 8, 0) >> 2;
+    auto& by_level = by_level_[level - 4 * std::max(shift - 2, 0)];
+    auto& by_shape = by_shape_[level < 9 ? Surroundings::kShapes + std::abs(lean) : shape];
     uint32_t high = 0;
-    while (high < kUnary && code_bit(coder, rank >> shift > high, by_level[high], by_scale[high],
-                                     by_hint[high], by_shape[high]))
+    while (high < kUnary &&
+           code_light_bit(coder, rank >> shift > high, rate, by_level[high], by_shape[high]))
       ++high;
-    if (high == kUnary) high += excess_.code(coder, (rank >> shift) - kUnary);
-    if (high >> (22 - shift)) throw StreamError("a vertex lies outside the voxel grid");
+    if (high == kUnary) {
+      high += excess_.code(coder, (rank >> shift) - kUnary);
+      if (high >> (kRankBits - shift)) throw StreamError("a vertex lies outside the voxel grid");
+    }
     const uint32_t coded = high << shift | code_raw_bits(coder, rank, shift);
     return checked_coordinate(nearest + unfold(coded) * side, depth);
   }
 
-  // Four steps an octave.
-  static int log_level(uint32_t value) {
-    const int octave = width_of(value + 4) - 3;
-    return 4 * octave + static_cast<int>((value + 4) >> octave) - 4;
-  }
-
  private:
-  static constexpr uint32_t kUnary = 12;
+  static constexpr uint32_t kUnary = 16;
+  static constexpr int kRankBits = 28;
 
-  Cells<32, kUnary> by_level_;
-  Cells<48, kUnary> by_scale_;
-  Cells<kHints, kUnary> by_hint_;
-  Cells<Surroundings::kShapes + 9, kUnary> by_shape_;
+  LightCells<32, kUnary> by_level_{};
+  LightCells<Surroundings::kShapes + 9, kUnary> by_shape_{};
   NumberModel excess_;
 };
 
@@ -83,108 +81,93 @@ class PositionModel {
  public:
   // Returns the voxel, and leaves the new site's spread in `near.spread`.
   template <class Coder>
-  Voxel code(Coder& coder, Voxel voxel, Surroundings& near, int depth) {
-    const Voxel size = {std::abs(near.normal[0]), std::abs(near.normal[1]),
-                        std::abs(near.normal[2])};
-    const int z = size[2] > std::max(size[0], size[1]) ? 2 : size[1] > size[0];
+  Voxel code(Coder& coder, Voxel voxel, Surroundings& near, int rate, int depth) {
+    const Voxel& normal = near.normal;
+    const int z = std::abs(normal[2]) > std::max(std::abs(normal[0]), std::abs(normal[1]))
+                      ? 2
+                      : std::abs(normal[1]) > std::abs(normal[0]);
     const int x = (z + 1) % 3, y = (z + 2) % 3;
-    const int32_t rise = near.normal[z] ? near.normal[z] : 1;
-    const int64_t slope_x = near.normal[x] * 4096 / rise, slope_y = near.normal[y] * 4096 / rise;
+    const int32_t rise = normal[z] ? normal[z] : 1;
+    const int64_t slope_x = normal[x] * 256 / rise, slope_y = normal[y] * 256 / rise;
 
-    // Everything from here on is in 1/16 voxel, from the gate's start.
-    Inputs xs, ys, heights;
-    for (int i = 0; i < Surroundings::kArms; ++i) {
-      const Voxel& arm = near.arms[i];
-      xs[i] = 16 * arm[x], ys[i] = 16 * arm[y];
-      heights[i] = 16 * arm[z] + ((slope_x * arm[x] + slope_y * arm[y]) >> 8);
-    }
-    const Voxel outward = cross(near.gate_direction, heading_of(near.normal).direction);
-    xs.back() = int64_t{outward[x]} * near.length >> kUnitBits;
-    ys.back() = int64_t{outward[y]} * near.length >> kUnitBits;
-    heights.back() = near.normal[z] < 0 ? -near.length / 16 : near.length / 16;
-
-    Weights &along = along_[near.shape], &off = off_[near.shape];
-    const int64_t guess_x = xs[0] - xs[1] + along.apply(xs);
-    const int64_t guess_y = ys[0] - ys[1] + along.apply(ys);
-    const int64_t guess_height = heights[0] - heights[1] + off.apply(heights);
-    const auto code_axis = [&](int order, int axis, int64_t guess, int32_t expected, int32_t scale,
-                               int hint) {
-      voxel[axis] = residuals_[order].code(coder, voxel[axis], 16 * near.origin[axis] + guess,
-                                           expected, scale, hint, near.shape, depth);
-      return int64_t{16} * (voxel[axis] - near.origin[axis]);
+    // Steps from the middle of the gate, and their heights over the tangent plane.
+    const auto arms = [&](int axis) {
+      const int64_t start = near.start[axis], end = near.end[axis];
+      return Inputs{16 * (end - start), 16 * near.apex[axis] - 8 * (start + end),
+                    16 * (near.before[axis] - start),
+                    16 * (near.before_apex[axis] - start) - 8 * (near.before[axis] - start),
+                    16 * (near.after[axis] - end)};
     };
-    const auto surprise = [&](int64_t error) {
-      return static_cast<int>(std::min<int64_t>(2 * std::abs(error) / (near.spread.along + 1), 7));
-    };
-    const auto quarter = [](int64_t slope) {
-      return static_cast<int>(std::min<int64_t>(std::abs(slope) >> 10, 3));
-    };
-    const int64_t step_x =
-        code_axis(0, x, guess_x, near.spread.along, near.length,
-                  4 * (std::min(std::abs(near.gate_direction[x]) >> 6, 7)) + quarter(slope_x));
-    const int64_t error_x = step_x - guess_x;
-    const int64_t step_y = code_axis(1, y, guess_y, near.spread.along, near.length,
-                                     4 * surprise(error_x) + quarter(slope_y));
-    const int64_t error_y = step_y - guess_y;
-    const int64_t error_along = (std::abs(error_x) + std::abs(error_y)) >> 1;
-    const int64_t plane = -((slope_x * step_x + slope_y * step_y) >> 12);
-    const int64_t rough = std::min<int64_t>((std::abs(heights[0]) + std::abs(heights[1]) +
-                                             std::abs(heights[2]) + std::abs(heights[3])) >>
-                                                1,
-                                            1 << 24);
-    const int64_t error_off =
-        code_axis(
-            2, z, plane + guess_height, near.spread.off, static_cast<int32_t>(rough),
-            4 * surprise(error_along) + quarter((std::abs(slope_x) + std::abs(slope_y)) >> 1)) -
-        plane - guess_height;
+    Inputs xs = arms(x), ys = arms(y), heights = arms(z);
+    for (int i = 0; i < kInputs; ++i) heights[i] += (slope_x * xs[i] + slope_y * ys[i]) >> 8;
+    // Along the surface, the last input is the gate turned outward, at the nearby edges' length.
+    const int64_t tilt = 256 - ((slope_x * slope_x + slope_y * slope_y) >> 10);
+    const int64_t reach = (rise < 0 ? -tilt : tilt) * near.length >> 8;
+    xs.back() = (256 * near.direction[y] - slope_y * near.direction[z]) * reach >> (8 + kUnitBits);
+    ys.back() = (slope_x * near.direction[z] - 256 * near.direction[x]) * reach >> (8 + kUnitBits);
 
-    Inputs gradient;
-    int64_t energy = 4096;
-    for (int i = 0; i < kInputs; ++i) {
-      gradient[i] = error_x * xs[i] + error_y * ys[i];
-      energy += xs[i] * xs[i] + ys[i] * ys[i];
-    }
-    along.learn(gradient, energy + 8 * (error_x * error_x + error_y * error_y), 4);
-    energy = 1024;
-    for (int i = 0; i < kInputs; ++i) {
-      gradient[i] = error_off * heights[i];
-      energy += heights[i] * heights[i];
-    }
-    off.learn(gradient, energy + 8 * error_off * error_off, 4);
+    Predictor& predictor = predictors_[near.shape];
+    const auto code_axis = [&](int order, int axis, int64_t guess, int32_t expected) {
+      const int64_t middle = 8 * (near.start[axis] + near.end[axis]);
+      voxel[axis] = residuals_[order].code(coder, voxel[axis], middle + guess, expected, near.shape,
+                                           rate, depth);
+      return 16 * voxel[axis] - middle;
+    };
+    const int64_t guess_x = apply(predictor.along, xs), guess_y = apply(predictor.along, ys);
+    const int64_t step_x = code_axis(0, x, guess_x, near.spread.along);
+    const int64_t step_y = code_axis(1, y, guess_y, near.spread.along);
+    const int64_t error_x = step_x - guess_x, error_y = step_y - guess_y;
+    const int64_t guess_z =
+        apply(predictor.off, heights) - ((slope_x * step_x + slope_y * step_y) >> 8);
+    const int64_t error_z = code_axis(2, z, guess_z, near.spread.off) - guess_z;
 
-    const auto blend = [](int32_t old, int64_t error, int share) {
+    // Once the weights have settled, a sample of the sites keeps them there.
+    if (const int uses = predictor.uses++; uses < 256 || uses % 4 == 0) {
+      const int slowness = std::min(width_of(uses >> 4), 4) + 1;
+      learn(predictor.along, slowness, xs, error_x, ys, error_y);
+      learn(predictor.off, slowness + -1, heights, error_z, {}, 0);
+    }
+
+    const auto blend = [](int32_t old, int64_t error) {
       return static_cast<int32_t>(
-          (old * int64_t{16 - share} + share * std::min<int64_t>(error, 1 << 24) + 8) >> 4);
+          ((16 - 4) * int64_t{old} + 4 * std::min<int64_t>(error, 1 << 24) + 8) >> 4);
     };
-    near.spread = {blend(near.spread.along, error_along, 4),
-                   blend(near.spread.off, std::abs(error_off), 4)};
+    near.spread = {blend(near.spread.along, (std::abs(error_x) + std::abs(error_y)) >> 1),
+                   blend(near.spread.off, std::abs(error_z))};
     return voxel;
   }
 
  private:
-  static constexpr int kInputs = Surroundings::kArms + 1;
+  static constexpr int kInputs = 5;
   using Inputs = std::array<int64_t, kInputs>;
 
-  struct Weights {
-    Inputs values{};  // in units of 2^-16
+  // Weights are in units of 2^-16.
+  struct Predictor {
+    Inputs along{0 * 4096, -4 * 4096, 4 * 4096, -2 * 4096, 4 * 4096};
+    Inputs off{0, 0 * 4096, 8 * 4096, 0 * 4096, 0 * 4096};
     int uses = 0;
-
-    int64_t apply(const Inputs& inputs) const {
-      int64_t sum = 1 << 15;
-      for (int i = 0; i < kInputs; ++i) sum += values[i] * inputs[i];
-      return sum >> 16;
-    }
-
-    void learn(const Inputs& gradient, int64_t energy, int rate) {
-      const int shift = width_of(energy) + std::min(width_of(uses++ >> 4), rate) - 16 + 0;
-      for (int i = 0; i < kInputs; ++i) {
-        const int64_t step = ((gradient[i] << 6 >> (shift + 5)) + 1) >> 1;
-        values[i] = std::clamp<int64_t>(values[i] + step, -(1 << 17), 1 << 17);
-      }
-    }
   };
 
-  std::array<Weights, Surroundings::kShapes> along_, off_;
+  static int64_t apply(const Inputs& weights, const Inputs& inputs) {
+    int64_t sum = 1 << 15;
+    for (int i = 0; i < kInputs; ++i) sum += weights[i] * inputs[i];
+    return sum >> 16;
+  }
+
+  // One step on two observations. Counting the errors as energy keeps outliers from mattering.
+  static void learn(Inputs& weights, int slowness, const Inputs& first, int64_t first_error,
+                    const Inputs& second, int64_t second_error) {
+    int64_t energy = 1024 + 4 * (first_error * first_error + second_error * second_error);
+    for (int i = 0; i < kInputs; ++i) energy += first[i] * first[i] + second[i] * second[i];
+    const int shift = width_of(energy) + slowness - 16;
+    const int up = std::max(-shift, 0), down = std::max(shift, 0);
+    for (int i = 0; i < kInputs; ++i) {
+      const int64_t gradient = first_error * first[i] + second_error * second[i];
+      weights[i] = std::clamp<int64_t>(weights[i] + (gradient << up >> down), -(1 << 17), 1 << 17);
+    }
+  }
+
+  std::array<Predictor, Surroundings::kShapes> predictors_;
   std::array<ResidualModel, 3> residuals_;
 };
 

@@ -58,6 +58,7 @@ class SurfaceCoder {
 
   int32_t add_site(const Voxel& at, Spread spread) {
     surface_.voxel_of_site.push_back(at);
+    rate_ = falling_rate(20, 300, static_cast<int>(sites_.size()));
     sites_.push_back({spread});
     return static_cast<int32_t>(sites_.size()) - 1;
   }
@@ -96,16 +97,19 @@ class SurfaceCoder {
     BorderEdge& edge = border_[slot];
     const BorderEdge& before = border_[edge.before];
     const Voxel &in = before.heading.direction, &out = edge.heading.direction;
-    const int wide = std::clamp(static_cast<int>(dot(in, out) >> (2 * kUnitBits - 3)) + 8, 0, 15);
+    const int wide = std::clamp((dot(in, out) >> (2 * kUnitBits - 3)) + 8, 0, 15);
     const bool reflex = dot(cross(in, out), before.normal + edge.normal) > 0;
-    int angle = reflex ? kCollapsed - 1 - wide / 2 : wide;
-    if (!before.heading.length || !edge.heading.length) angle = kCollapsed;
-    if (!before.open) angle = kBesideRim;
+    const bool collapsed = std::min(before.heading.length, edge.heading.length) == 0;
+    const int angle = reflex ? kCollapsed - 1 - wide / 2 : wide;
+    queue(slot, !before.open ? kBesideRim : collapsed ? kCollapsed : angle);
+  }
+
+  void queue(int32_t slot, int angle) {
+    BorderEdge& edge = border_[slot];
     edge.angle = static_cast<uint8_t>(angle);
-    const int degree = sites_[edge.site].degree;
-    const int width = angle == kCollapsed ? 14 : angle;
-    const int priority = (4 * width + 4 * (6 - degree)) >> 3;
-    if (edge.open) border_.enqueue(slot, std::clamp(priority, 0, Border::kPriorities - 1));
+    const int width = angle == kCollapsed ? 12 : angle;
+    const int priority = (1 * width + 1 * (kDegrees - 1 - sites_[edge.site].degree)) >> 1;
+    if (edge.open) border_.enqueue(slot, std::min(priority, 31));
   }
 
   void start_region() {
@@ -171,15 +175,9 @@ class SurfaceCoder {
                      : border_[after.after].after == gate.before ? 2
                                                                  : 0;
     const int end_angle = after.open ? after.angle : kBesideRim;
-    const int before_degree = sites_[before.site].degree;
-    const int size =
-        std::clamp(ResidualModel::log_level(gate.heading.length + before.heading.length) -
-                       ResidualModel::log_level(sites_[gate.site].spread.along),
-                   0, 23);
     const auto is = [&](Move asked) {
-      return code_bit(coder_, move == asked, by_start_[asked][gate.angle][degree],
-                      by_end_[asked][end_angle][after_degree],
-                      by_before_[asked][before.angle][before_degree], by_loop_[asked][loop][size]);
+      return code_light_bit(coder_, move == asked, 8 * rate_, by_start_[asked][gate.angle][degree],
+                            by_end_[asked][end_angle][after_degree], by_loop_[asked][loop]);
     };
     if (before.open && gate.before != slot && is(kBefore)) return kBefore;
     if (is(kNew)) return kNew;
@@ -189,28 +187,25 @@ class SurfaceCoder {
 
   int32_t code_new_site(const BorderEdge& gate) {
     const BorderEdge &before = border_[gate.before], &after = border_[gate.after];
-    const Voxel &start = voxel(gate.site), &end = voxel(after.site);
     const Spread &one = sites_[gate.site].spread, &two = sites_[after.site].spread,
                  &three = sites_[before.site].spread;
-    const int opening = gate.angle < 9            ? 0
-                        : gate.angle < 12         ? 1
-                        : gate.angle < 14         ? 2
-                        : gate.angle < 16         ? 3
-                        : gate.angle < kCollapsed ? 4
-                                                  : 5;
+    const int opening = (gate.angle >= 7) + (gate.angle >= 12) + (gate.angle >= 14) +
+                        (gate.angle >= 18) + (gate.angle >= kCollapsed);
     Surroundings near{
-        .origin = start,
-        .arms = {end - start, voxel(gate.apex) - start, voxel(before.site) - start,
-                 voxel(border_[after.after].site) - end, voxel(before.apex) - start,
-                 voxel(border_[before.before].site) - voxel(before.site)},
-        .normal = gate.normal + gate.normal + before.normal + before.normal + after.normal,
-        .gate_direction = gate.heading.direction,
+        .start = voxel(gate.site),
+        .end = voxel(after.site),
+        .apex = voxel(gate.apex),
+        .before = voxel(before.site),
+        .before_apex = voxel(before.apex),
+        .after = voxel(border_[after.after].site),
+        .direction = gate.heading.direction,
+        .normal = gate.normal + before.normal + after.normal,
         .length = (gate.heading.length + before.heading.length + after.heading.length) / 3,
         .spread = {(one.along + two.along + three.along + 1) / 3,
                    (one.off + two.off + three.off + 1) / 3},
-        .shape = 4 * opening + 2 * (after.angle < 16) + (sites_[gate.site].degree > 3)};
+        .shape = 4 * opening + 2 * (after.angle < 11) + (sites_[gate.site].degree > 2)};
     const Voxel at =
-        positions_.code(coder_, source_voxel(previous_corner(gate.across)), near, depth_);
+        positions_.code(coder_, source_voxel(previous_corner(gate.across)), near, rate_, depth_);
     return add_site(at, near.spread);
   }
 
@@ -247,7 +242,7 @@ class SurfaceCoder {
     if (move == kBefore) {
       glue(half + 1, before);
       if (border_[after].after == before && border_[after].open &&
-          code_bit(coder_, border_[after].across == previous_corner(across), closes_)) {
+          closes_.code(coder_, border_[after].across == previous_corner(across))) {
         glue(half + 2, after);
         for (const int32_t slot : {before, gate, after}) border_.remove(slot);
         return;
@@ -281,7 +276,7 @@ class SurfaceCoder {
       rank(after);
     }
     rank(gate);
-    rank(border_[gate].after);
+    move == kNew ? queue(border_[gate].after, 19) : rank(border_[gate].after);
   }
 
   Coder& coder_;
@@ -294,9 +289,10 @@ class SurfaceCoder {
 
   PositionModel positions_;
   std::array<JumpModel, 2> jumps_;
-  Cells<kElsewhere, kAngles, kDegrees> by_start_, by_end_, by_before_;
-  Cells<kElsewhere, 3, 24> by_loop_;
-  Cell closes_;
+  LightCells<kElsewhere, kAngles, kDegrees> by_start_{}, by_end_{};
+  LightCells<kElsewhere, 3> by_loop_{};
+  int rate_ = 0;
+  Tally closes_;
 
   // Encoder only, by the source's faces and half-edges.
   std::vector<uint8_t> coded_;

@@ -16,8 +16,8 @@ inline Voxel operator+(const Voxel& a, const Voxel& b) {
 inline Voxel operator-(const Voxel& a, const Voxel& b) {
   return {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
 }
-inline int64_t dot(const Voxel& a, const Voxel& b) {
-  return int64_t{a[0]} * b[0] + int64_t{a[1]} * b[1] + int64_t{a[2]} * b[2];
+inline int32_t dot(const Voxel& a, const Voxel& b) {
+  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 }
 
 // The cross product of two directions, at a direction's scale.
@@ -33,8 +33,10 @@ struct Heading {
 
 // The components of `step` are below 2^21 in size.
 inline Heading heading_of(const Voxel& step) {
+  const int64_t square =
+      int64_t{step[0]} * step[0] + int64_t{step[1]} * step[1] + int64_t{step[2]} * step[2];
   // Below 2^52, the floor of an IEEE square root is the exact integer one.
-  const auto length = static_cast<int32_t>(std::sqrt(static_cast<double>(dot(step, step) << 8)));
+  const auto length = static_cast<int32_t>(std::sqrt(static_cast<double>(square << 8)));
   const int64_t inverse = (int64_t{1} << (36 + kUnitBits)) / (length + 1);
   const auto scaled = [&](int axis) { return static_cast<int32_t>(step[axis] * inverse >> 32); };
   return {{scaled(0), scaled(1), scaled(2)}, length};

@@ -5,7 +5,7 @@
 #pragma once
 
 #include <algorithm>
-#include <numeric>
+#include <utility>
 
 #include "gpu_codec/entropy/mesh_numbers.hpp"
 #include "gpu_codec/entropy/mesh_vectors.hpp"
@@ -24,55 +24,61 @@ template <class Coder>
 class SeamCoder {
  public:
   // `source_of_corner` is the source's vertex at each of the surface's corners, in the encoder.
-  SeamCoder(Coder& coder, const Surface& surface, std::span<const int32_t> source_of_corner)
+  SeamCoder(Coder& coder, Surface& surface, std::span<const int32_t> source_of_corner)
       : coder_(coder),
         surface_(surface),
         source_(source_of_corner),
         sites_(surface.voxel_of_site.size()),
-        leaving_(surface.twin.size()),
-        is_seam_(surface.twin.size()) {}
+        next_at_site_(surface.twin.size()),
+        marks_(surface.twin.size()) {}
 
-  // One flag per half-edge.
-  std::vector<uint8_t> code() {
-    list_half_edges();
+  // Splits the surface's sites, so that each is one wedge.
+  void code() {
+    list_corners();
     for (int32_t root = 0; root < static_cast<int32_t>(sites_.size()); ++root) {
-      for (pending_.push_back(root); !pending_.empty();) {
+      visit(root);
+      while (!pending_.empty()) {
         const int32_t site = pending_.back();
         pending_.pop_back();
-        if (!sites_[site].visited) visit(site);
+        visit(site);
       }
     }
-    return std::move(is_seam_);
+    for (int32_t site = 0; site < static_cast<int32_t>(sites_.size()); ++site) {
+      if (sites_[site].seams) split(site);
+    }
   }
 
  private:
+  static constexpr int kCourseEdges = 4;
+  enum Mark : uint8_t { kSeam = 1, kInWedge = 2 };
+
   struct Site {
-    int32_t begin = 0, end = 0;  // of its glued half-edges in `leaving_`
-    int32_t came_from = kNone;   // the other end of its latest seam
-    uint8_t seams = 0;           // so far, up to 3. An edge with no twin counts at both ends.
-    uint8_t turn = 0;
+    int32_t first_corner = kNone;
+    int32_t came_from = kNone;  // the site that told of its latest seam
+    int32_t untold = 0;         // encoder only: its seams that are yet to be coded
+    uint8_t seams = 0;          // so far, up to 3. An edge with no twin counts too.
     bool visited = false;
+  };
+
+  struct Choice {
+    int32_t bend, half;
+    auto operator<=>(const Choice&) const = default;
   };
 
   int32_t end_of(int32_t half) const { return surface_.site_of_corner[next_corner(half)]; }
 
-  void count_seam(int32_t site, int32_t other) {
-    sites_[site].seams += sites_[site].seams < 3;
-    sites_[site].came_from = other;
+  void count_seam(int32_t one, int32_t other) {
+    for (const int32_t site : {one, other}) sites_[site].seams += sites_[site].seams < 3;
   }
 
-  void list_half_edges() {
-    const auto count = static_cast<int32_t>(surface_.twin.size());
-    for (int32_t half = 0; half < count; ++half) sites_[surface_.site_of_corner[half]].end++;
-    int32_t total = 0;
-    for (Site& site : sites_) site.begin = total, total += site.end, site.end = site.begin;
-    for (int32_t half = 0; half < count; ++half) {
-      const int32_t site = surface_.site_of_corner[half];
-      if (surface_.twin[half] != kNone) {
-        leaving_[sites_[site].end++] = half;
-      } else {
-        count_seam(site, end_of(half));
-        count_seam(end_of(half), site);
+  void list_corners() {
+    for (auto corner = static_cast<int32_t>(surface_.twin.size()); corner-- > 0;) {
+      const int32_t site = surface_.site_of_corner[corner], twin = surface_.twin[corner];
+      next_at_site_[corner] = std::exchange(sites_[site].first_corner, corner);
+      if (twin == kNone) {
+        count_seam(site, end_of(corner));
+      } else if (source_has_seam(corner)) {
+        ++sites_[site].untold;
       }
     }
   }
@@ -84,81 +90,108 @@ class SeamCoder {
            source_[twin] != source_[next_corner(half)];
   }
 
+  Voxel direction(int32_t from, int32_t to) const {
+    return heading_of(surface_.voxel_of_site[to] - surface_.voxel_of_site[from]).direction;
+  }
+
+  void list_choices(int32_t index) {
+    choices_.clear();
+    for (int32_t half = sites_[index].first_corner; half != kNone; half = next_at_site_[half]) {
+      const int32_t end = end_of(half), twin = surface_.twin[half];
+      if (twin != kNone && (end == index ? half < twin : !sites_[end].visited))
+        choices_.push_back({0, half});
+    }
+  }
+
+  // The direction in which a seam reached a site, over its last few edges.
+  Voxel course(int32_t site) const {
+    int32_t back = site;
+    for (int step = 0; step < kCourseEdges && sites_[back].came_from != kNone; ++step)
+      back = sites_[back].came_from;
+    return direction(back, site);
+  }
+
   void visit(int32_t index) {
     Site& site = sites_[index];
-    choices_.clear();
-    bool any = false;
-    for (int32_t i = site.begin; i < site.end; ++i) {
-      if (sites_[end_of(leaving_[i])].visited) continue;
-      choices_.push_back({0, leaving_[i]});
-      any |= source_has_seam(leaving_[i]);
-    }
-    site.visited = true;
-    if (choices_.empty() || !code_bit(coder_, any, any_[site.seams])) return;
+    if (std::exchange(site.visited, true)) return;
+    if (site.seams) list_choices(index);
+    if ((site.seams && choices_.empty()) || !any_[site.seams].code(coder_, site.untold > 0)) return;
+    if (!site.seams) list_choices(index);
 
-    // A seam tends to run straight on, so the straightest edges are asked about first.
-    const auto direction = [&](int32_t from, int32_t to) {
-      return heading_of(surface_.voxel_of_site[to] - surface_.voxel_of_site[from]).direction;
-    };
-    const Voxel arriving = site.came_from == kNone ? Voxel{} : direction(site.came_from, index);
-    for (auto& [bend, half] : choices_) bend = -dot(arriving, direction(index, end_of(half)));
+    // A seam tends to hold its course, so the straightest edges are asked about first.
+    const Voxel ahead = course(index);
+    for (auto& [bend, half] : choices_) bend = -dot(ahead, direction(index, end_of(half)));
     std::ranges::sort(choices_);
-    int found = 0;
+    const size_t first_pending = pending_.size();
+    const int rate = falling_rate(16, 300, visits_++);
+    bool found = false;
     for (size_t i = 0; i < choices_.size(); ++i) {
       const auto [bend, half] = choices_[i];
       const int32_t end = end_of(half);
-      const int turn = std::clamp(static_cast<int>(bend >> (2 * kUnitBits - 2)) + 4, 0, 7);
+      const int turn = std::clamp((bend >> (2 * kUnitBits - 2)) + 4, 0, 7);
       const size_t left = std::min<size_t>(choices_.size() - 1 - i, 5);
-      const int end_degree = std::min(sites_[end].end - sites_[end].begin, 9);
+      const int lead = left ? std::min((choices_[i + 1].bend - bend) >> (2 * kUnitBits - 3), 7) : 0;
       if ((found || left) &&
-          !code_bit(coder_, source_has_seam(half), by_count_[found][site.seams][left],
-                    by_turn_[found][turn][site.turn],
-                    by_end_[found][sites_[end].seams][end_degree]))
+          !code_light_bit(coder_, source_has_seam(half), rate, by_count_[found][site.seams][left],
+                          by_turn_[found][turn], by_lead_[found][lead],
+                          by_flanks_[found][sites_[end].seams][flanks(half)]))
         continue;
-      is_seam_[half] = is_seam_[surface_.twin[half]] = true;
-      found = 1;
+      found = true;
+      marks_[half] = marks_[surface_.twin[half]] = kSeam;
       count_seam(index, end);
-      count_seam(end, index);
-      sites_[end].turn = static_cast<uint8_t>(std::min(turn, 3));
+      sites_[end].came_from = index;
+      --sites_[end].untold;
       pending_.push_back(end);
+    }
+    std::reverse(pending_.begin() + first_pending, pending_.end());
+  }
+
+  // How many of the two faces at an edge have their third site on a seam.
+  int flanks(int32_t half) const {
+    const auto on_seam = [&](int32_t h) {
+      return sites_[surface_.site_of_corner[previous_corner(h)]].seams > 0;
+    };
+    return on_seam(half) + on_seam(surface_.twin[half]);
+  }
+
+  // The wedge of a site's first corner keeps the site's number.
+  void split(int32_t site) {
+    const auto joined = [&](int32_t half) {
+      return surface_.twin[half] != kNone && !(marks_[half] & kSeam);
+    };
+    for (int32_t first = sites_[site].first_corner; first != kNone; first = next_at_site_[first]) {
+      if (marks_[first] & kInWedge) continue;
+      int32_t wedge = site;
+      if (first != sites_[site].first_corner) {
+        wedge = static_cast<int32_t>(surface_.voxel_of_site.size());
+        surface_.voxel_of_site.push_back(surface_.voxel_of_site[site]);
+      }
+      const auto claim = [&](int32_t corner) {
+        if (marks_[corner] & kInWedge) return false;
+        marks_[corner] |= kInWedge;
+        surface_.site_of_corner[corner] = wedge;
+        return true;
+      };
+      for (int32_t corner = first; claim(corner) && joined(corner);)
+        corner = next_corner(surface_.twin[corner]);
+      for (int32_t half = previous_corner(first); joined(half) && claim(surface_.twin[half]);)
+        half = previous_corner(surface_.twin[half]);
     }
   }
 
   Coder& coder_;
-  const Surface& surface_;
+  Surface& surface_;
   std::span<const int32_t> source_;
   std::vector<Site> sites_;
-  std::vector<int32_t> leaving_, pending_;
-  std::vector<uint8_t> is_seam_;
-  std::vector<std::pair<int64_t, int32_t>> choices_;
-  Cells<4> any_;
-  Cells<2, 4, 6> by_count_;
-  Cells<2, 8, 4> by_turn_;
-  Cells<2, 4, 10> by_end_;
+  std::vector<int32_t> next_at_site_, pending_;
+  std::vector<uint8_t> marks_;  // per corner
+  std::vector<Choice> choices_;
+  int visits_ = 0;
+  Tallies<4> any_;
+  LightCells<2, 4, 6> by_count_{};
+  LightCells<2, 8> by_turn_{}, by_lead_{};
+  LightCells<2, 4, 3> by_flanks_{};
 };
-
-// Makes each wedge a vertex, numbered in the order of their first corners.
-inline Vertices split_into_wedges(const Surface& surface, std::span<const uint8_t> is_seam) {
-  Vertices wedges;
-  wedges.of_corner.assign(surface.twin.size(), kNone);
-  const auto joined = [&](int32_t half) { return surface.twin[half] != kNone && !is_seam[half]; };
-  for (int32_t first = 0; first < static_cast<int32_t>(surface.twin.size()); ++first) {
-    if (wedges.of_corner[first] != kNone) continue;
-    const auto wedge = static_cast<int32_t>(wedges.voxels.size());
-    wedges.voxels.push_back(surface.voxel_of_site[surface.site_of_corner[first]]);
-    int32_t corner = first;
-    do {
-      wedges.of_corner[corner] = wedge;
-      corner = joined(corner) ? next_corner(surface.twin[corner]) : kNone;
-    } while (corner != kNone && corner != first);
-    if (corner == first) continue;
-    for (corner = first; joined(previous_corner(corner));) {
-      corner = surface.twin[previous_corner(corner)];
-      wedges.of_corner[corner] = wedge;
-    }
-  }
-  return wedges;
-}
 
 // Joins the wedges that are one vertex. Those share a voxel, so only such wedges cost bits.
 template <class Coder>
@@ -173,7 +206,7 @@ void code_repeats(Coder& coder, Vertices& mesh, size_t source_count, int depth) 
 
   std::vector<int32_t> tenants(labels.size()), vertex_of_wedge(labels.size());
   std::vector<int32_t> place_of_source(source_count, kNone);  // among its voxel's tenants
-  Cells<3, 2> repeats;
+  Tallies<3, 2> repeats;
   NumberModel ages;
   int32_t vertex_count = 0;
   bool repeated = false;
@@ -182,7 +215,7 @@ void code_repeats(Coder& coder, Vertices& mesh, size_t source_count, int depth) 
     int32_t place = kNone;
     if constexpr (Coder::kEncodes) place = place_of_source[mesh.source[wedge]];
     if (count &&
-        (repeated = code_bit(coder, place != kNone, repeats[std::min(count, 3) - 1][repeated]))) {
+        (repeated = repeats[std::min(count, 3) - 1][repeated].code(coder, place != kNone))) {
       const int32_t age = count > 1 ? ages.code(coder, count - 1 - place) : 0;
       if (age >= count) throw StreamError("a corner repeats a vertex that is not there");
       vertex_of_wedge[wedge] = tenants[begin + count - 1 - age];
@@ -200,38 +233,36 @@ void code_repeats(Coder& coder, Vertices& mesh, size_t source_count, int depth) 
   for (int32_t& vertex : mesh.of_corner) vertex = vertex_of_wedge[vertex];
 }
 
-// Codes the vertices that faces use. Takes the sites out of `surface` where they are the vertices.
+// Encoder only: the source's vertex at each site. False if a seam gives some site two.
+inline bool find_sources(const Surface& surface, std::span<const int32_t> source_of_corner,
+                         std::vector<int32_t>& source_of_site) {
+  source_of_site.resize(surface.voxel_of_site.size());
+  for (size_t i = 0; i < source_of_corner.size(); ++i)
+    source_of_site[surface.site_of_corner[i]] = source_of_corner[i];
+  return std::ranges::equal(source_of_corner, surface.site_of_corner, {}, {},
+                            [&](int32_t site) { return source_of_site[site]; });
+}
+
+// Codes the vertices that faces use. It takes the sites out of `surface`.
 template <class Coder>
 Vertices code_used_vertices(Coder& coder, const Source& source, Surface& surface, int depth) {
-  std::vector<int32_t> source_of_corner;
+  Vertices mesh;
+  std::vector<int32_t> source_of_corner(3 * surface.source_of_face.size());
+  bool has_seams = false;
   if constexpr (Coder::kEncodes) {
-    source_of_corner.reserve(surface.twin.size());
+    auto out = source_of_corner.begin();
     for (const int32_t first : surface.source_of_face) {
       for (const int32_t corner : {first, next_corner(first), previous_corner(first)})
-        source_of_corner.push_back(source.vertex_of_corner[corner]);
+        *out++ = source.vertex_of_corner[corner];
     }
+    has_seams = !find_sources(surface, source_of_corner, mesh.source);
   }
-  // The source's vertex for each group of corners; false if some group has two.
-  const auto find_sources = [&](std::span<const int32_t> group_of_corner,
-                                std::vector<int32_t>& sources) {
-    for (size_t i = 0; i < source_of_corner.size(); ++i)
-      sources[group_of_corner[i]] = source_of_corner[i];
-    for (size_t i = 0; i < source_of_corner.size(); ++i) {
-      if (sources[group_of_corner[i]] != source_of_corner[i]) return false;
-    }
-    return true;
-  };
-
-  Vertices mesh;
-  if constexpr (Coder::kEncodes) mesh.source.resize(surface.voxel_of_site.size());
-  if (code_raw_bits(coder, !find_sources(surface.site_of_corner, mesh.source), 1)) {
-    mesh = split_into_wedges(surface, SeamCoder(coder, surface, source_of_corner).code());
-    if constexpr (Coder::kEncodes) mesh.source.resize(mesh.voxels.size());
-    find_sources(mesh.of_corner, mesh.source);
-  } else {
-    mesh.voxels = std::move(surface.voxel_of_site);
-    mesh.of_corner = std::move(surface.site_of_corner);
+  if (code_raw_bits(coder, has_seams, 1)) {
+    SeamCoder(coder, surface, source_of_corner).code();
+    if constexpr (Coder::kEncodes) find_sources(surface, source_of_corner, mesh.source);
   }
+  mesh.voxels = std::move(surface.voxel_of_site);
+  mesh.of_corner = std::move(surface.site_of_corner);
 
   std::vector<uint8_t> seen(source.voxels.size());
   const bool repeats = std::ranges::any_of(mesh.source, [&](int32_t v) { return seen[v]++; });
