@@ -3,4 +3,6 @@ add_extension(_entropy
   connectivity_binding.cpp
   mesh_gluing.cpp
   module.cpp
+  occupancy.cpp
+  occupancy_binding.cpp
 )

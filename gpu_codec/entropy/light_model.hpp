@@ -21,17 +21,19 @@ inline int probability_of_logit(int sum) {
   return logit::kProbability[index];
 }
 
+// `rate` is the step after a complete surprise.
+constexpr int light_step(int error, int rate) { return (error * rate + (1 << 15)) >> 16; }
+
 // A rate that starts at `floor + extra`, and has lost half of `extra` when `count` is 256.
 constexpr int falling_rate(int floor, int extra, int count) {
   return floor + extra * 256 / (count + 256);
 }
 
-// `rate` is the step of each cell after a complete surprise.
 template <class Coder, class... Cells>
 inline bool code_light_bit(Coder& coder, bool bit, int rate, Cells&... cells) {
   const int probability = probability_of_logit((cells + ...));
   bit = coder.code(bit, probability);
-  const int step = (((bit << kProbabilityBits) - probability) * rate + (1 << 15)) >> 16;
+  const int step = light_step((bit << kProbabilityBits) - probability, rate);
   ((cells = static_cast<LightCell>(cells + step)), ...);
   return bit;
 }

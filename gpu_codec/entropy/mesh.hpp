@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <bit>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -19,6 +20,8 @@ constexpr int32_t previous_corner(int32_t corner) {
   return corner - 1 + 3 * (static_cast<uint32_t>(corner) % 3 == 0);
 }
 
+constexpr int width_of(uint64_t value) { return static_cast<int>(std::bit_width(value)); }
+
 // The caller's mesh, as the encoder sees it. The decoder has an empty one.
 struct Source {
   std::span<const Voxel> voxels;
@@ -33,6 +36,8 @@ struct Surface {
   std::vector<int32_t> site_of_corner;
   std::vector<int32_t> twin;
   std::vector<int32_t> source_of_face;  // encoder only: the source's corner at corner 0
+  std::vector<int32_t> source_of_site;  // encoder only: the source's vertex
+  bool has_seams = false;  // encoder only: whether some site is several of the source's vertices
 };
 
 // Numbers the distinct voxels in increasing order of (x, y, z), and gives each input's number.

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <array>
-#include <bit>
 #include <cstdint>
 
 #include "gpu_codec/entropy/light_model.hpp"
@@ -23,8 +22,6 @@ template <size_t... kSizes>
 using Tallies = typename Table<Tally, kSizes...>::Type;
 template <size_t... kSizes>
 using LightCells = typename Table<LightCell, kSizes...>::Type;
-
-constexpr int width_of(uint64_t value) { return static_cast<int>(std::bit_width(value)); }
 
 // 0, 1, -1, 2, -2... become 0, 1, 2, 3, 4...
 constexpr uint32_t fold(int32_t value) { return value > 0 ? 2u * value - 1 : 0u - 2u * value; }

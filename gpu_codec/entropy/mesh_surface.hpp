@@ -23,11 +23,12 @@ class SurfaceCoder {
     surface_.voxel_of_site.reserve(face_count / 2 + face_count / 8);
     sites_.reserve(surface_.voxel_of_site.capacity());
     if constexpr (Coder::kEncodes) {
-      surface_.source_of_face.reserve(face_count);
+      surface_.source_of_face.resize(face_count);
+      reached_.resize(4 * size_t(face_count));
       coded_.resize(face_count);
       slot_of_half_.resize(3 * size_t(face_count));
     }
-    while (corner_count_ < 3 * face_count) {
+    while (face_count_ < face_count) {
       const int32_t gate = border_.next_gate();
       gate == kNone ? start_region() : cross_gate(gate);
     }
@@ -56,24 +57,39 @@ class SurfaceCoder {
     return {};
   }
 
-  int32_t add_site(const Voxel& at, Spread spread) {
-    surface_.voxel_of_site.push_back(at);
+  // Encoder only. Voxels may share a flag, which costs a needless search and no bits.
+  uint8_t& is_reached(const Voxel& at) {
+    const uint32_t hash = (at[0] * 0x9E3779B1u + at[1] * 0x85EBCA77u + at[2] * 0xC2B2AE3Du) >> 8;
+    return reached_[hash * uint64_t{reached_.size()} >> 24];
+  }
+
+  int32_t add_site(const Voxel& at, Spread spread, int32_t source_corner) {
     rate_ = falling_rate(20, 300, static_cast<int>(sites_.size()));
+    surface_.voxel_of_site.push_back(at);
     sites_.push_back({spread});
+    if constexpr (Coder::kEncodes) {
+      surface_.source_of_site.push_back(source_.vertex_of_corner[source_corner]);
+      is_reached(at) = true;
+    }
     return static_cast<int32_t>(sites_.size()) - 1;
   }
 
   // Returns the new face's first corner.
-  int32_t add_face(const std::array<int32_t, 3>& corners, int32_t source_corner) {
-    for (const int32_t site : corners) {
-      surface_.site_of_corner[corner_count_++] = site;
-      sites_[site].degree += sites_[site].degree < kDegrees - 1;
+  int32_t add_face(const std::array<int32_t, 3>& corners,
+                   const std::array<int32_t, 3>& source_corners) {
+    const int32_t first = 3 * face_count_++;
+    for (int c = 0; c < 3; ++c) {
+      surface_.site_of_corner[first + c] = corners[c];
+      sites_[corners[c]].degree += sites_[corners[c]].degree < kDegrees - 1;
+      if constexpr (Coder::kEncodes)
+        surface_.has_seams |=
+            surface_.source_of_site[corners[c]] != source_.vertex_of_corner[source_corners[c]];
     }
     if constexpr (Coder::kEncodes) {
-      surface_.source_of_face.push_back(source_corner);
-      coded_[source_corner / 3] = true;
+      surface_.source_of_face[first / 3] = source_corners[0];
+      coded_[source_corners[0] / 3] = true;
     }
-    return corner_count_ - 3;
+    return first;
   }
 
   void glue(int32_t half, int32_t slot) {
@@ -121,10 +137,11 @@ class SurfaceCoder {
     border_.clear();
     for (int c = 0; c < 3; ++c) {
       const Voxel from = sites_.empty() ? Voxel{} : surface_.voxel_of_site.back();
-      corners[c] = add_site(jumps_[c > 0].code(coder_, source_voxel(first + c), from, depth_), {});
+      corners[c] = add_site(jumps_[c > 0].code(coder_, source_voxel(first + c), from, depth_), {},
+                            first + c);
       slots[c] = border_.add();
     }
-    const int32_t half = add_face(corners, first);
+    const int32_t half = add_face(corners, {first, first + 1, first + 2});
     for (int c = 0; c < 3; ++c) {
       set_edge(slots[c], corners[c], corners[(c + 1) % 3], corners[(c + 2) % 3], half + c,
                first + c);
@@ -140,6 +157,7 @@ class SurfaceCoder {
 
   // Encoder only: a border edge that starts at the tip and bounds the gap that the face enters.
   int32_t find_on_border(int32_t tip) {
+    if (!is_reached(source_voxel(tip))) return kNone;
     int32_t half = tip;
     for (int step = 0; step < kFanSearch; ++step) {
       const int32_t leaving = source_.twin[previous_corner(half)];
@@ -158,12 +176,12 @@ class SurfaceCoder {
     return kNone;
   }
 
-  // Encoder only. Sets `target` for kElsewhere.
-  Move choose_move(const BorderEdge& gate, int32_t& target) {
+  // Encoder only. `face` is the source's corners across the gate. Sets `target` for kElsewhere.
+  Move choose_move(const BorderEdge& gate, const std::array<int32_t, 3>& face, int32_t& target) {
     if (gate.across == kNone || coded_[gate.across / 3]) return kNothing;
-    if (border_[gate.before].across == next_corner(gate.across)) return kBefore;
-    if (border_[gate.after].across == previous_corner(gate.across)) return kAfter;
-    target = find_on_border(previous_corner(gate.across));
+    if (border_[gate.before].across == face[1]) return kBefore;
+    if (border_[gate.after].across == face[2]) return kAfter;
+    target = find_on_border(face[2]);
     return target == kNone ? kNew : kElsewhere;
   }
 
@@ -185,7 +203,7 @@ class SurfaceCoder {
     return is(kNothing) ? kNothing : kElsewhere;
   }
 
-  int32_t code_new_site(const BorderEdge& gate) {
+  int32_t code_new_site(const BorderEdge& gate, int32_t tip) {
     const BorderEdge &before = border_[gate.before], &after = border_[gate.after];
     const Spread &one = sites_[gate.site].spread, &two = sites_[after.site].spread,
                  &three = sites_[before.site].spread;
@@ -204,9 +222,8 @@ class SurfaceCoder {
         .spread = {(one.along + two.along + three.along + 1) / 3,
                    (one.off + two.off + three.off + 1) / 3},
         .shape = 4 * opening + 2 * (after.angle < 11) + (sites_[gate.site].degree > 2)};
-    const Voxel at =
-        positions_.code(coder_, source_voxel(previous_corner(gate.across)), near, rate_, depth_);
-    return add_site(at, near.spread);
+    const Voxel at = positions_.code(coder_, source_voxel(tip), near, rate_, depth_);
+    return add_site(at, near.spread, tip);
   }
 
   int32_t code_target(int32_t target) {
@@ -220,7 +237,12 @@ class SurfaceCoder {
   void cross_gate(int32_t gate) {
     int32_t target = kNone;
     Move move = kNothing;
-    if constexpr (Coder::kEncodes) move = choose_move(border_[gate], target);
+    std::array<int32_t, 3> source_face{};
+    if constexpr (Coder::kEncodes) {
+      const int32_t across = border_[gate].across;
+      source_face = {across, next_corner(across), previous_corner(across)};
+      move = choose_move(border_[gate], source_face, target);
+    }
     move = code_move(gate, move);
     const int32_t before = border_[gate].before, after = border_[gate].after;
     if (move == kNothing) {
@@ -233,25 +255,25 @@ class SurfaceCoder {
     if (move == kBefore) target = before;
     if (move == kAfter) target = border_[after].after;
     const int32_t start = border_[gate].site, end = border_[after].site;
-    const int32_t tip = move == kNew ? code_new_site(border_[gate]) : border_[target].site;
-    const int32_t across = border_[gate].across;
+    const int32_t tip =
+        move == kNew ? code_new_site(border_[gate], source_face[2]) : border_[target].site;
     const Voxel gate_direction = border_[gate].heading.direction;
-    const int32_t half = add_face({end, start, tip}, across);
+    const int32_t half = add_face({end, start, tip}, source_face);
     glue(half, gate);
 
     if (move == kBefore) {
       glue(half + 1, before);
       if (border_[after].after == before && border_[after].open &&
-          closes_.code(coder_, border_[after].across == previous_corner(across))) {
+          closes_.code(coder_, border_[after].across == source_face[2])) {
         glue(half + 2, after);
         for (const int32_t slot : {before, gate, after}) border_.remove(slot);
         return;
       }
       border_.link(border_[before].before, gate);
       border_.remove(before);
-      set_edge(gate, tip, end, start, half + 2, previous_corner(across));
+      set_edge(gate, tip, end, start, half + 2, source_face[2]);
     } else {
-      set_edge(gate, start, tip, end, half + 1, next_corner(across));
+      set_edge(gate, start, tip, end, half + 1, source_face[1]);
     }
     const Voxel& side = border_[gate].heading.direction;
     const Voxel normal =
@@ -264,7 +286,7 @@ class SurfaceCoder {
       border_.remove(after);
     } else if (move != kBefore) {
       const int32_t added = border_.add();
-      set_edge(added, tip, end, start, half + 2, previous_corner(across));
+      set_edge(added, tip, end, start, half + 2, source_face[2]);
       border_[added].normal = normal;
       border_.link(gate, added);
       border_.link(added, after);
@@ -283,7 +305,7 @@ class SurfaceCoder {
   const Source& source_;
   const int depth_;
   Surface surface_;
-  int32_t corner_count_ = 0;
+  int32_t face_count_ = 0;
   std::vector<Site> sites_;
   Border border_;
 
@@ -295,7 +317,7 @@ class SurfaceCoder {
   Tally closes_;
 
   // Encoder only, by the source's faces and half-edges.
-  std::vector<uint8_t> coded_;
+  std::vector<uint8_t> coded_, reached_;
   std::vector<int32_t> slot_of_half_;
   int32_t first_uncoded_ = 0;
 };

@@ -1,7 +1,6 @@
 // Integer vector arithmetic for the connectivity coder's contexts.
 #pragma once
 
-#include <cmath>
 #include <cstdint>
 
 #include "gpu_codec/entropy/mesh.hpp"
@@ -31,15 +30,26 @@ struct Heading {
   int32_t length;  // in 1/16 voxel
 };
 
-// The components of `step` are below 2^21 in size.
+// The largest r with r * r * i <= 2^32, for i from 64 to 255.
+constexpr auto kInverseRoot = [] {
+  std::array<uint16_t, 256> table{};
+  for (uint64_t i = 64, root = 1 << 13; i < 256; ++i) {
+    while (root * root * i > uint64_t{1} << 32) --root;
+    table[i] = static_cast<uint16_t>(root);
+  }
+  return table;
+}();
+
+// Good to 1 %. The components of `step` are below 2^20 in size.
 inline Heading heading_of(const Voxel& step) {
-  const int64_t square =
-      int64_t{step[0]} * step[0] + int64_t{step[1]} * step[1] + int64_t{step[2]} * step[2];
-  // Below 2^52, the floor of an IEEE square root is the exact integer one.
-  const auto length = static_cast<int32_t>(std::sqrt(static_cast<double>(square << 8)));
-  const int64_t inverse = (int64_t{1} << (36 + kUnitBits)) / (length + 1);
-  const auto scaled = [&](int axis) { return static_cast<int32_t>(step[axis] * inverse >> 32); };
-  return {{scaled(0), scaled(1), scaled(2)}, length};
+  const int64_t x = step[0], y = step[1], z = step[2], square = x * x + y * y + z * z;
+  const int octave = (width_of(square | 1) + 1) >> 1;
+  const int64_t inverse = kInverseRoot[square << 8 >> 2 * octave];  // 2^(12 + octave) / |step|
+  const auto scaled = [&](int64_t value) {
+    return static_cast<int32_t>(value * inverse >> (12 - kUnitBits + octave));
+  };
+  return {{scaled(x), scaled(y), scaled(z)},
+          static_cast<int32_t>(square * inverse >> (8 + octave))};
 }
 
 }  // namespace gpu_codec::mesh

@@ -233,37 +233,23 @@ void code_repeats(Coder& coder, Vertices& mesh, size_t source_count, int depth) 
   for (int32_t& vertex : mesh.of_corner) vertex = vertex_of_wedge[vertex];
 }
 
-// Encoder only: the source's vertex at each site. False if a seam gives some site two.
-inline bool find_sources(const Surface& surface, std::span<const int32_t> source_of_corner,
-                         std::vector<int32_t>& source_of_site) {
-  source_of_site.resize(surface.voxel_of_site.size());
-  for (size_t i = 0; i < source_of_corner.size(); ++i)
-    source_of_site[surface.site_of_corner[i]] = source_of_corner[i];
-  return std::ranges::equal(source_of_corner, surface.site_of_corner, {}, {},
-                            [&](int32_t site) { return source_of_site[site]; });
-}
-
 // Codes the vertices that faces use. It takes the sites out of `surface`.
 template <class Coder>
 Vertices code_used_vertices(Coder& coder, const Source& source, Surface& surface, int depth) {
-  Vertices mesh;
-  std::vector<int32_t> source_of_corner(3 * surface.source_of_face.size());
-  bool has_seams = false;
-  if constexpr (Coder::kEncodes) {
+  if (code_raw_bits(coder, surface.has_seams, 1)) {
+    std::vector<int32_t> source_of_corner(3 * surface.source_of_face.size());
     auto out = source_of_corner.begin();
     for (const int32_t first : surface.source_of_face) {
       for (const int32_t corner : {first, next_corner(first), previous_corner(first)})
         *out++ = source.vertex_of_corner[corner];
     }
-    has_seams = !find_sources(surface, source_of_corner, mesh.source);
-  }
-  if (code_raw_bits(coder, has_seams, 1)) {
     SeamCoder(coder, surface, source_of_corner).code();
-    if constexpr (Coder::kEncodes) find_sources(surface, source_of_corner, mesh.source);
+    if constexpr (Coder::kEncodes) surface.source_of_site.resize(surface.voxel_of_site.size());
+    for (size_t corner = 0; corner < source_of_corner.size(); ++corner)
+      surface.source_of_site[surface.site_of_corner[corner]] = source_of_corner[corner];
   }
-  mesh.voxels = std::move(surface.voxel_of_site);
-  mesh.of_corner = std::move(surface.site_of_corner);
-
+  Vertices mesh{std::move(surface.voxel_of_site), std::move(surface.site_of_corner),
+                std::move(surface.source_of_site)};
   std::vector<uint8_t> seen(source.voxels.size());
   const bool repeats = std::ranges::any_of(mesh.source, [&](int32_t v) { return seen[v]++; });
   if (code_raw_bits(coder, repeats, 1)) code_repeats(coder, mesh, source.voxels.size(), depth);

@@ -5,6 +5,7 @@
 namespace gpu_codec {
 
 void bind_connectivity(nb::module_& module);
+void bind_occupancy(nb::module_& module);
 
 static void translate_stream_error(const std::exception_ptr& thrown, void*) {
   try {
@@ -22,4 +23,5 @@ NB_MODULE(_entropy, module) {
   nb::register_exception_translator(translate_stream_error);
   module.doc() = "The host's entropy coders";
   bind_connectivity(module);
+  bind_occupancy(module);
 }
