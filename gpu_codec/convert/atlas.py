@@ -12,6 +12,7 @@ import numpy as np
 from cpu_fallback.reference.refine import barycentric_grid
 
 GUTTER = 1  # texels beside each face's legs, for renderers that sample a little outside it
+NUDGE = 1 / 1024  # texels; a sampler that rounds its weights down still lands on the center
 
 
 class Atlas(NamedTuple):
@@ -41,7 +42,7 @@ def bake_atlas(colors: np.ndarray) -> Atlas:
     corners = GUTTER + 0.5 + np.array([(0, 0), (upsample, 0), (0, upsample)])
     row, column = np.divmod(np.arange(cells), columns)
     origins = np.stack([column * width, row * height], axis=1)
-    at = origins[:, None] + np.concatenate([corners, (width, height) - corners])
+    at = NUDGE + origins[:, None] + np.concatenate([corners, (width, height) - corners])
     uvs = (0, 1) + at.reshape(-1, 3, 2)[:count] / (columns * width, -rows * height)
     return Atlas(image.reshape(rows * height, columns * width, 3), uvs.astype(np.float32))
 

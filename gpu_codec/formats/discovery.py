@@ -6,7 +6,7 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import groupby, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,13 +61,10 @@ def natural_key(path: Path) -> list[list[int | str]]:
 def find_frames(source: Source) -> list[FrameFile]:
     """The frames that a file, folder, glob, %04d pattern or list of those names.
 
-    A list keeps its own order.
+    A list keeps its own order, unless that is merely the alphabet's, as a shell's is.
     """
     if not isinstance(source, str | os.PathLike):
-        frames = [frame for item in source for frame in find_frames(item)]
-        if not frames:
-            raise FormatError("the list of input files is empty")
-        return frames
+        return _listed([Path(item) for item in source])
     path = Path(source)
     if not os.path.lexists(path):
         path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for an unknown user)
@@ -107,6 +104,19 @@ def find_sequences(root: str | os.PathLike[str]) -> list[FoundSequence]:
                 stem = "_".join(group[0].name.rsplit(".", 1))
             found[base / stem if len(groups) > 1 else base] = group
     return [FoundSequence(name, found[name]) for name in sorted(found, key=natural_key)]
+
+
+def _listed(paths: list[Path]) -> list[FrameFile]:
+    paths = [path for path in paths if path.is_dir() or not is_litter(path.name)]
+    if not paths:
+        raise FormatError("the list of input files is empty")
+    names = list(map(str, paths))
+    collated = [re.sub(r"[\W_]", "", fold(name)) for name in names]  # as most locales sort
+    if len(set(map(name_pattern, names))) == 1 and any(
+        keys == sorted(keys) for keys in (names, collated)
+    ):
+        paths.sort(key=natural_key)
+    return [frame for path in paths for frame in find_frames(path)]
 
 
 def _has_frame_suffix(path: Path) -> bool:
@@ -174,12 +184,15 @@ def _split_takes(paths: list[Path]) -> list[list[Path]]:
     numbers = _numbers(paths)
     if not numbers or len(numbers[0]) < 2:
         return [paths]
-    takes = defaultdict(list)
-    for path, row in zip(paths, numbers, strict=True):
-        takes[row[:-1]].append(path)
-    restarts = len({row[-1] for row in numbers}) < len(numbers)
-    clock = all(re.search(r"[0-9][-.:_][0-9]+[-.:_][0-9]|[0-9]\.[0-9]", p.stem) for p in paths)
-    return list(takes.values()) if restarts and not clock and len(takes) < len(paths) else [paths]
+    runs = [[row[-1] for row in rows] for _, rows in groupby(numbers, lambda row: row[:-1])]
+    starts_over = any(after[0] <= before[-1] for before, after in pairwise(runs))
+    counts_frames = len({run[0] for run in runs}) == 1 or any(
+        after - before == 1 for run in runs for before, after in pairwise(run)
+    )
+    if not (starts_over and counts_frames):
+        return [paths]
+    remaining = iter(paths)
+    return [list(islice(remaining, len(run))) for run in runs]
 
 
 def _warn_of_gaps(paths: list[Path]) -> None:

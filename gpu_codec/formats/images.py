@@ -1,6 +1,8 @@
 """Image files to 8-bit RGB."""
 
 import io
+import struct
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -17,6 +19,7 @@ MAX_TEXELS = 16384 * 16384
 # so small images pass whatever their file's size.
 MAX_TEXELS_PER_BYTE = 8256
 SMALL_IMAGE = 4096 * 4096
+_FILTER_UP = 2
 
 
 def decode_image(source: Path | bytes, name: str, drop: Callable[[str], None]) -> np.ndarray:
@@ -66,7 +69,19 @@ def _gray(levels: np.ndarray) -> np.ndarray:
 
 
 def encode_png(image: np.ndarray) -> bytes:
-    """At the fastest level: the next ones take far longer for a few percent."""
-    file = io.BytesIO()
-    Image.fromarray(image).save(file, "PNG", compress_level=1)
-    return file.getvalue()
+    """8-bit RGB. Pillow tries five filters on each row, which for an atlas takes twice the time."""
+    height, width = image.shape[:2]
+    pixels = image.reshape(height, -1)
+    rows = np.full((height, 1 + 3 * width), _FILTER_UP, np.uint8)
+    rows[:, 1:] = pixels
+    rows[1:, 1:] -= pixels[:-1]
+    deflate = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    chunks = (
+        b"IHDR" + struct.pack(">II5B", width, height, 8, 2, 0, 0, 0),
+        b"IDAT" + deflate.compress(rows.data) + deflate.flush(),
+        b"IEND",
+    )
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in chunks
+    )

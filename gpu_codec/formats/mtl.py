@@ -17,6 +17,7 @@ _MAP_OPTION = re.compile(
     rb"|(blendu|blendv|bm|boost|cc|clamp|colorspace|imfchan|texres|type)\s+(\S+))\s+",
     re.IGNORECASE,
 )
+_NO_BREAK_SPACE = "\xa0".encode()
 _OTHER_MAPS = (b"map_", b"bump", b"disp", b"decal", b"refl", b"norm")
 
 
@@ -42,7 +43,7 @@ class Definition:
         if b"kd" not in self.statements:
             return material
         line, arguments = self.statements[b"kd"]
-        words = arguments.partition(b"#")[0].split()
+        words = arguments.partition(b"#")[0].replace(_NO_BREAK_SPACE, b" ").split()
         if len(words) not in (1, 3, 4) or not all(re.fullmatch(_NUMBER, word) for word in words):
             if self.has_texture:
                 return material
@@ -57,6 +58,8 @@ class Definition:
 
     def _textured(self, reading: Reading) -> Material:
         line, rest = self.statements[b"map_kd"]
+        if rest.startswith(b"-"):
+            rest = rest.replace(_NO_BREAK_SPACE, b" ")
         options = {}
         while option := _MAP_OPTION.match(rest):
             options[(option[1] or option[3]).lower()] = (option[2] or option[4]).lower().split()

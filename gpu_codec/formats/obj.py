@@ -16,11 +16,14 @@ from gpu_codec.formats.reading import Reading
 from gpu_codec.formats.text import fold, narrow, spellings
 from gpu_codec.frame import Frame
 
+_BANNER = b"# gpu-codec\n"  # also tells an empty frame from a file that was never written
 _GROUPING = {"g", "o", "s", "mg"}  # statements that say nothing of shape or color
 _DROPPED = {"vn": "normals", "w": "vertex weights"}
 
 
 def read_obj(data: bytes, reading: Reading) -> Mesh:
+    if not data:
+        reading.fail("the file is empty. Was it written in full?")
     try:
         file = _obj.parse_obj(narrow(data))
     except ValueError as error:
@@ -82,19 +85,23 @@ def _assign_materials(
         definitions = [only] if only.has_texture and mesh.uvs is not None else definitions
 
     mesh.materials = [found.material(reading) if found else Material() for found in definitions]
-    if len(used) > 1:
+    if len(set(mesh.materials)) == 1:  # one texture under many names is still one texture
+        del mesh.materials[1:]
+    else:
         number = {name: index for index, name in enumerate(used)}
         mesh.material_of_polygon = np.repeat([number.get(name, 0) for name in names], lengths)
     undefined = [name for name, found in zip(used, definitions, strict=True) if name and not found]
-    if (len(used) == 1 and not mesh.textured) or not any(definitions):
+    if all(material == Material() for material in mesh.materials):
         mesh.use_image_beside(reading)
         if mesh.textured:
             return
+    elif mesh.uvs is not None and not mesh.textured:
+        reading.drop("UVs that have no texture")
     if missing and (undefined or not library):
         cause = reading.why_missing(missing[0], "material library", reading.path.parent)
         if mesh.uvs is not None and mesh.vertex_colors is None:
             reading.fail(cause)
-        reading.drop(f"materials, as {missing[0]} cannot be read")
+        reading.drop("materials whose library was not found")
     elif undefined and library:
         reading.note(f"material {spellings(undefined[0])[0]!r} is not defined, and has no color")
 
@@ -149,16 +156,16 @@ def encode_obj(frame: Frame, path: Path) -> list[bytes]:
         rows = frame.vertices
         if frame.has_colors:
             rows = np.hstack([rows, (frame.colors / 255).round(4).astype(rows.dtype)])
-        return [_obj.format_rows("v", rows)]
+        return [_BANNER + _obj.format_rows("v", rows)]
     vertices = _obj.format_rows("v", frame.vertices)
     faces = np.ascontiguousarray(frame.faces, np.int64)
     _, *side_files = obj_files(frame, path)
     if not side_files:
-        return [vertices + _obj.format_faces(faces, False)]
+        return [_BANNER + vertices + _obj.format_faces(faces, False)]
     library, image = (os.fsencode(file.name) for file in side_files)
     atlas = bake_atlas(frame.colors)
     parts = [
-        b"mtllib %s\n" % library,
+        _BANNER + b"mtllib %s\n" % library,
         vertices,
         _obj.format_rows("vt", atlas.uvs.reshape(-1, 2)),
         b"usemtl atlas\n",

@@ -24,7 +24,11 @@ struct ObjFile {
 
 class ObjParser {
  public:
-  explicit ObjParser(std::string_view text) : text_(text) {}
+  explicit ObjParser(std::string_view text) : text_(text) {
+    // Room for a typical file. Pages that stay untouched cost nothing, and regrowing costs much.
+    for (auto* numbers : {&file_.vertices, &file_.uvs}) numbers->reserve(text.size() / 24);
+    for (auto* indexes : {&file_.corners, &file_.uv_corners}) indexes->reserve(text.size() / 12);
+  }
 
   ObjFile parse() && {
     for (; !text_.done(); text_.next_line()) {
@@ -121,6 +125,9 @@ class ObjParser {
     if (size < 3 && (size == 0 || text_.done())) {
       text_.fail("a face has " + std::to_string(size) + " corners. Is the file cut short?");
     }
+    if (text_.done() && last.uv < 0 && file_.uv_corners.end()[-2] >= 0) {
+      text_.fail("the last corner has no UV. Is the file cut short?");
+    }
     for (; size < 3; ++size) add(last);
     file_.sizes.push_back(size);
   }
@@ -162,7 +169,10 @@ class ObjParser {
 
   int32_t resolve(int32_t index, size_t so_far, Highest& highest) const {
     if (index > highest.index) highest = {index, text_.line()};
-    if (index > 0) return index - 1;
+    return index > 0 ? index - 1 : count_back(index, so_far);
+  }
+
+  int32_t count_back(int32_t index, size_t so_far) const {
     if (index == 0) text_.fail("face uses vertex 0, but OBJ counts from 1");
     if (size_t(-index) > so_far) {
       text_.fail("face uses index " + std::to_string(index) + ", but only " +

@@ -12,8 +12,15 @@ from gpu_codec.formats.reading import Reading
 from gpu_codec.formats.text import narrow, wide_encoding
 
 _TYPES = {
-    "char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4",
-    "half": "f2", "float": "f4", "double": "f8",
+    "char": "i1",
+    "uchar": "u1",
+    "short": "i2",
+    "ushort": "u2",
+    "int": "i4",
+    "uint": "u4",
+    "half": "f2",
+    "float": "f4",
+    "double": "f8",
     **{f"{kind}{bits}": f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)},
     **{f"float{bits}": f"float{bits}" for bits in (16, 32, 64)},
 }

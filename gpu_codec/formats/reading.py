@@ -70,10 +70,13 @@ class Reading:
 
     def unit_colors(self, colors: np.ndarray) -> np.ndarray:
         """Colors in 0..1, from floats that run to either 1 or 255."""
-        colors = np.nan_to_num(colors.astype(np.float64)).clip(0)
-        highest = colors.max(initial=0)
-        if highest > 256:
-            self.fail(f"a color of {highest:g} is in neither 0..1 nor 0..255. {NO_COLOR}")
+        colors = np.nan_to_num(colors.astype(np.float64))
+        lowest, highest = colors.min(initial=0), colors.max(initial=0)
+        if lowest < -0.1 or highest > 256:
+            self.fail(
+                f"its colors run from {lowest:g} to {highest:g}, "
+                f"which is neither 0..1 nor 0..255. {NO_COLOR}"
+            )
         # Filters overshoot 1 a little. A nearly black frame of bytes does not reach it.
         self.byte_colors = highest >= 2 or (self.byte_colors and not (colors % 1).any())
         return colors / 255 if self.byte_colors else colors
@@ -101,6 +104,8 @@ class Reading:
                 found = self._may_open(candidate, os.path.abspath) and self._match_case(candidate)
                 if found and self._may_open(found, os.path.realpath):
                     self.files.append(found)
+                    if name.startswith("..") and ".." not in found.parts[len(folder.parts) :]:
+                        self.note(f"what it names in a parent folder is read from {found.parent}")
                     return found
         return None
 

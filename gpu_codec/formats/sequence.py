@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
@@ -16,7 +17,7 @@ from typing import Any, Self, overload
 
 import numpy as np
 
-from gpu_codec.errors import CodecWarning, FormatError, FrameError, SettingsError
+from gpu_codec.errors import CodecError, CodecWarning, FormatError, FrameError, SettingsError
 from gpu_codec.formats.discovery import FrameFile, Source, find_frames
 from gpu_codec.formats.draco import read_draco
 from gpu_codec.formats.gltf import read_gltf
@@ -201,7 +202,12 @@ class _Loader:
             if not len(mesh.vertices):
                 return _empty_frame(conventions), reading
             pose = None if mesh.sizes is None else self._first_pose(index, mesh)
-            return _to_frame(mesh, reading, conventions.upsample, pose, conventions.weld), reading
+            frame = _to_frame(mesh, reading, conventions.upsample, pose, conventions.weld)
+        if conventions.has_faces and frame.faces is None:
+            reading.note("it has no faces, though the first frame has. Is it cut short?")
+        elif conventions.has_colors and not frame.has_colors:
+            reading.note("it has no color, though the first frame has")
+        return frame, reading
 
     def _settle(self) -> _Conventions:
         for index in range(len(self.files)):
@@ -224,9 +230,13 @@ class _Loader:
         """Another frame's mesh. Its faults are reported when its own turn comes."""
         path, root = self.files[index]
         bare = _Loader([FrameFile(path, root)], None, False, self._options[2])
-        with suppress(FormatError):
+        with suppress(CodecError):
             return bare.parse(0)[0]
         return None
+
+    @cached_property
+    def _opening(self) -> Mesh | None:
+        return self._geometry(0)
 
     def _seams_move(self, index: int, mesh: Mesh) -> bool:
         """Whether the second or last frame has the first one's faces, split at other seams."""
@@ -246,6 +256,8 @@ class _Loader:
         group, whenever one quad turned concave.
         """
         with self._lock:
+            if self._opening and self._opening.same_polygons(mesh):
+                return self._opening.vertices  # spares a worker the walk back through a long take
             start, first = index, Mesh(mesh.vertices.copy(), mesh.corners, mesh.sizes)
             known, known_first = self._run or (range(0), first)
             while start > 0:

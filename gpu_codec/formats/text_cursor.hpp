@@ -24,11 +24,11 @@ class TextCursor {
 
   // Moves to the next word. False if the line has no more.
   bool more() {
-    for (;;) {
-      while (is_blank(peek())) ++at_;
-      if (peek() <= '9' && peek() >= '-') return true;
-      if (!skip_wide_blank() && !skip_continuation()) return !is_break(peek()) && peek() != '#';
+    if (end_ - at_ >= 2 && at_[0] == ' ' && at_[1] >= '-' && at_[1] <= '9') {
+      ++at_;
+      return true;
     }
+    return peek() != '\n' && skip_to_word();
   }
 
   void next_line() {
@@ -73,13 +73,10 @@ class TextCursor {
   int32_t integer() {
     const char* start = at_;
     const bool negative = take_sign();
-    if (!is_digit(peek())) fail_at(start, "is not an index");
-    int64_t value = 0;
-    while (is_digit(peek())) {
-      value = value * 10 + (*at_++ - '0');
-      if (value > std::numeric_limits<int32_t>::max()) fail_at(start, "is too large an index");
-    }
-    return int32_t(negative ? -value : value);
+    uint64_t value = 0;
+    const int64_t digits = take_digits(value);
+    if (digits == 0 || digits > 19 || value > INT32_MAX) fail_at(start, "is not an index");
+    return negative ? -int32_t(value) : int32_t(value);
   }
 
   // Correctly rounded, whatever the process's locale.
@@ -116,7 +113,7 @@ class TextCursor {
   }
 
   // Quotes the word at `start`, in printable ASCII so that any terminal can show it.
-  [[noreturn]] void fail_at(const char* start, const std::string& cause) const {
+  [[noreturn]] void fail_at(const char* start, const char* cause) const {
     std::string quoted;
     for (; start != end_ && quoted.size() < 40 && !is_break(*start) && *start != ' '; ++start) {
       quoted += *start > ' ' && *start <= '~' ? *start : '?';
@@ -132,6 +129,13 @@ class TextCursor {
   static bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
   char peek() const { return at_ == end_ ? '\n' : *at_; }
+
+  bool skip_to_word() {
+    do {
+      while (is_blank(peek())) ++at_;
+    } while (skip_wide_blank() || skip_continuation());
+    return !is_break(peek()) && peek() != '#';
+  }
 
   bool take_text(std::string_view lower) {
     if (size_t(end_ - at_) < lower.size()) return false;
@@ -156,6 +160,7 @@ class TextCursor {
   }
 
   bool take_sign() {
+    if (is_digit(peek())) return false;
     if (take('-') || ((peek() & 0x80) && take_text("\xE2\x88\x92"))) return true;  // U+2212
     take('+');
     return false;
@@ -203,6 +208,10 @@ class TextCursor {
       return exponent < 0 ? double(mantissa) / kPowers[-exponent]
                           : double(mantissa) * kPowers[exponent];
     }
+    return scaled_slowly(text, exponent);
+  }
+
+  static double scaled_slowly(std::string_view text, int64_t exponent) {
     std::string plain;  // has no decimal mark for strtod's locale to misread
     for (const char c : text) {
       if (is_digit(c)) plain += c;
