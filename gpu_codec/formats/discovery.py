@@ -132,7 +132,11 @@ def _folder_frames(folder: Path) -> list[Path]:
     if paths := list(filter(_is_frame, folder.iterdir())):
         return paths
     below = next(filter(_is_frame, folder.glob("*/*")), None)
-    hint = f". There are some in {below.parent}" if below else ""
+    hint = (
+        f". There are some in {below.parent}; '{folder}/*/*' takes every subfolder's"
+        if below
+        else ""
+    )
     raise FormatError(f"{folder}: this folder has no {_KINDS} files{hint}")
 
 

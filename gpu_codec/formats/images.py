@@ -16,26 +16,29 @@ IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tga", ".bmp", ".tif", ".tiff", ".we
 _DECODERS = ("PNG", "JPEG", "BMP", "TIFF", "WEBP", "TGA")
 MAX_TEXELS = 16384 * 16384
 # Deflate gives 1032 bytes for one, which is 8256 texels of one bit. Flat WebP images go further,
-# so small images pass whatever their file's size.
+# so a frame's first texels pass whatever the size of their files.
 MAX_TEXELS_PER_BYTE = 8256
-SMALL_IMAGE = 4096 * 4096
+FREE_TEXELS = 8192 * 8192
 _FILTER_UP = 2
 
 
-def decode_image(source: Path | bytes, name: str, drop: Callable[[str], None]) -> np.ndarray:
+def decode_image(
+    source: Path | bytes, name: str, free_texels: int, drop: Callable[[str], None]
+) -> np.ndarray:
     """(H, W, 3) uint8, top row first. EXIF rotation is ignored, as renderers ignore it."""
     try:
-        return _decode(source if isinstance(source, bytes) else source.read_bytes(), drop)
+        data = source if isinstance(source, bytes) else source.read_bytes()
+        return _decode(data, free_texels, drop)
     except Exception as error:  # Pillow's decoders have no common base for theirs
         raise FormatError(
             f"{name}: cannot read this texture: {error}. Pass --no-color to go on without it"
         ) from error
 
 
-def _decode(data: bytes, drop: Callable[[str], None]) -> np.ndarray:
+def _decode(data: bytes, free_texels: int, drop: Callable[[str], None]) -> np.ndarray:
     image = _open(data)
     if image.width * image.height > min(
-        MAX_TEXELS, max(SMALL_IMAGE, MAX_TEXELS_PER_BYTE * len(data))
+        MAX_TEXELS, max(free_texels, MAX_TEXELS_PER_BYTE * len(data))
     ):
         raise ValueError(f"{image.width} x {image.height} is too large for {len(data)} bytes")
     if image.mode == "F":

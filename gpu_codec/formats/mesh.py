@@ -116,7 +116,7 @@ class Mesh:
             reading.fail(str(error))
 
     def _coats(self, reading: Reading, triangles: np.ndarray | None) -> list[Coat]:
-        """One or two coats for each material in use. None if nothing has a color."""
+        """One or two coats for each material in use, and none if nothing has a color."""
         assert self.corners is not None
         materials = self.materials or [Material()]
         plain = all(material.color is None and material.image is None for material in materials)

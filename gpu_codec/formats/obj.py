@@ -12,7 +12,7 @@ from gpu_codec.formats.discovery import last_number
 from gpu_codec.formats.images import encode_png
 from gpu_codec.formats.mesh import GRAY, Material, Mesh
 from gpu_codec.formats.mtl import Definition, file_names, read_library
-from gpu_codec.formats.reading import Reading
+from gpu_codec.formats.reading import NO_COLOR, Reading
 from gpu_codec.formats.text import fold, narrow, spellings
 from gpu_codec.frame import Frame
 
@@ -102,6 +102,8 @@ def _assign_materials(
         if mesh.uvs is not None and mesh.vertex_colors is None:
             reading.fail(cause)
         reading.drop("materials whose library was not found")
+    elif libraries and not library and mesh.uvs is not None and mesh.vertex_colors is None:
+        reading.fail(f"its material library defines no material. Is that cut short? {NO_COLOR}")
     elif undefined and library:
         reading.note(f"material {spellings(undefined[0])[0]!r} is not defined, and has no color")
 

@@ -34,7 +34,8 @@ def read_ply(data: bytes, reading: Reading) -> Mesh:
     face = next((e for e in map(elements.get, ("face", "tristrips")) if e and e.count), None)
     polygons = None if face is None else _Polygons(face, len(mesh.vertices), reading)
     if polygons:
-        mesh = Mesh(mesh.vertices, polygons.corners, polygons.sizes)
+        split = any(names[0] in vertex.columns for names in _UV_NAMES)
+        mesh = Mesh(mesh.vertices, polygons.corners, polygons.sizes, split_at_seams=split)
     if not reading.color:
         return mesh
 
@@ -164,6 +165,8 @@ def _read_texture(
         ]
     elif taken := _take(vertex, *_UV_NAMES):
         mesh.uvs, mesh.uv_corners = taken[0].astype(np.float64), mesh.corners
+    if names and mesh.uvs is None:
+        reading.drop("a TextureFile that has no UVs")
     if not names or mesh.uvs is None:
         mesh.use_image_beside(reading)
         return

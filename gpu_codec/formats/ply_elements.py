@@ -92,7 +92,7 @@ def _parse_header(lines: list[bytes], reading: Reading) -> PlyFile:
     for number, line in enumerate(lines, 1):
         if texture := _TEXTURE_FILE.match(line.strip()):
             file.textures.append((number, texture[1]))
-        words = line.replace(b"\xc2\xa0", b" ").decode("latin-1").lower().split()
+        words = line.replace(b"\xc2\xa0", b" ").decode(errors="replace").lower().split()
         match words:
             case ["format", encoding, *_] if encoding in _BYTE_ORDERS:
                 file.byte_order, has_format = _BYTE_ORDERS[encoding], True

@@ -14,7 +14,7 @@ import numpy as np
 
 from gpu_codec.errors import FormatError
 from gpu_codec.formats.discovery import is_litter, last_number, name_pattern
-from gpu_codec.formats.images import IMAGE_SUFFIXES, decode_image
+from gpu_codec.formats.images import FREE_TEXELS, IMAGE_SUFFIXES, decode_image
 from gpu_codec.formats.text import fold
 
 NO_COLOR = "Pass --no-color to go on without color"
@@ -53,6 +53,7 @@ class Reading:
     allow_outside: bool = False
     needs_texture: bool = False  # because the sequence's first frame has one
     byte_colors: bool = False  # colors of no stated range run to 255, here or in the first frame
+    free_texels: int = FREE_TEXELS
     listings: dict[Path, Listing] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)  # the side files that were found
     dropped: list[str] = field(default_factory=list)
@@ -81,9 +82,11 @@ class Reading:
         self.byte_colors = highest >= 2 or (self.byte_colors and not (colors % 1).any())
         return colors / 255 if self.byte_colors else colors
 
-    def image(self, source: Path | bytes, label: str = "") -> np.ndarray:
-        name = str(source) if isinstance(source, Path) else f"{self.path}, {label}"
-        return decode_image(source, name, self.drop)
+    def image(self, source: Path | bytes) -> np.ndarray:
+        name = str(source if isinstance(source, Path) else self.path)
+        image = decode_image(source, name, self.free_texels, self.drop)
+        self.free_texels -= image.size // 3
+        return image
 
     def listing(self, folder: Path) -> Listing:
         if folder not in self.listings:

@@ -34,14 +34,15 @@ def wide_encoding(data: bytes) -> str | None:
 
 def spellings(name: bytes) -> list[str]:
     """What a name may say, the likeliest first."""
+    try:
+        found = [name.decode()]
+    except UnicodeDecodeError:
+        found = []
+        for code_page in CODE_PAGES:
+            with suppress(UnicodeDecodeError):
+                found.append(name.decode(code_page))
     with suppress(UnicodeDecodeError):
-        return [name.decode()]
-    found = []
-    for code_page in CODE_PAGES:
-        with suppress(UnicodeDecodeError):
-            found.append(name.decode(code_page))
-    with suppress(UnicodeDecodeError):
-        found.append(os.fsdecode(name))
+        found.append(os.fsdecode(name))  # the bytes as they are, whatever the locale
     return list(dict.fromkeys(found))
 
 

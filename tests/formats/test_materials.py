@@ -128,6 +128,12 @@ def test_a_missing_library_is_an_error_for_a_mesh_with_uvs(tmp_path):
     )
 
 
+def test_an_empty_library_is_an_error_for_a_mesh_with_uvs(tmp_path):
+    path = textured_obj(tmp_path)
+    put(tmp_path / "a.mtl", "")
+    assert "defines no material" in refusal(path)
+
+
 def test_a_damaged_or_overstated_image_is_refused(tmp_path):
     path, png = textured_obj(tmp_path), png_bytes(TEXTURE)
     put(tmp_path / "skin.png", png[:45])

@@ -83,6 +83,15 @@ def test_uvs_lie_on_vertices_or_corners(tmp_path, encoding):
     assert len(frame.vertices) == 3
 
 
+def test_tracking_survives_vertex_uvs_whose_seams_move(tmp_path):
+    for number, (copies, last) in enumerate([([0, 1, 2], 0), ([0, 1, 2, 0], 3)]):
+        vertex = ("vertex", [*XYZ, "float s", "float t"], [[*TRIANGLE[i], 0, 0] for i in copies])
+        face = ("face", [INDEXES], [[[0, 1, 2]], [[2, 1, last]]])
+        put(tmp_path / f"{number}.ply", ply("ascii", vertex, face))
+    frames = read_frames(tmp_path, color=False)
+    assert [frame.faces.tolist() for frame in frames] == [[[0, 1, 2], [2, 1, 0]]] * 2
+
+
 def test_a_face_count_of_zero_is_a_point_cloud(tmp_path, encoding):
     frame = read(put(tmp_path / "a.ply", ply(encoding, vertices(), ("face", [INDEXES], []))))
     assert frame.faces is None and frame.vertices.tolist() == TRIANGLE
