@@ -1,13 +1,20 @@
 // The logistic model of logit_model.hpp, for coders that spend millions of bits on a frame.
 //
 // A light cell counts no uses. All the cells of a bit take one step, at a rate that the caller
-// lowers as coding goes on. That is a third of the instructions, for a percent or two in size.
+// lowers as coding goes on. That saves most of the work, for a percent or two in size.
 #pragma once
 
 #include <algorithm>
 #include <cstdint>
 
 #include "gpu_codec/entropy/logit_model.hpp"
+
+// Compilers stop inlining long before eight unrolled bits, and a call spills the coder's state.
+#ifdef _MSC_VER
+#define GPU_CODEC_ALWAYS_INLINE __forceinline
+#else
+#define GPU_CODEC_ALWAYS_INLINE [[gnu::always_inline]] inline
+#endif
 
 namespace gpu_codec {
 
@@ -30,7 +37,7 @@ constexpr int falling_rate(int floor, int extra, int count) {
 }
 
 template <class Coder, class... Cells>
-inline bool code_light_bit(Coder& coder, bool bit, int rate, Cells&... cells) {
+GPU_CODEC_ALWAYS_INLINE bool code_light_bit(Coder& coder, bool bit, int rate, Cells&... cells) {
   const int probability = probability_of_logit((cells + ...));
   bit = coder.code(bit, probability);
   const int step = light_step((bit << kProbabilityBits) - probability, rate);

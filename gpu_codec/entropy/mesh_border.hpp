@@ -23,7 +23,7 @@ struct BorderEdge {
 
 class Border {
  public:
-  static constexpr int kPriorities = 32;
+  static constexpr int kPriorities = 18;
 
   // The first slots are the heads of the queue's circular lists, one for each priority.
   Border() : edges_(kPriorities) {

@@ -39,6 +39,12 @@ class WalkCoder {
     return node;
   }
 
+  // Makes the guesses meet a node's neighbors from its `first` on.
+  void rotate_neighbors(int32_t node, int first) {
+    const auto begin = graph_.neighbors.begin() + graph_.starts[node];
+    std::rotate(begin, begin + first, graph_.neighbors.begin() + graph_.starts[node + 1]);
+  }
+
   // Counts from 1; 0 for a node that is yet to come.
   int32_t time_taken(int32_t node) const { return nodes_[node].taken; }
 
@@ -46,6 +52,7 @@ class WalkCoder {
   static constexpr int kRecent = 8;      // nodes whose neighbors are guessed
   static constexpr int kMaxDegree = 12;  // neighbors of a node that count; keeps huge fans linear
   static constexpr int kPools = 4;
+  static constexpr uint64_t kPhases = 8;  // equal parts of the walk, whose pools differ in size
   // How a node was found. Kinds 1 to 3 are neighbors of the last, second last or an older node.
   static constexpr int kUsual = 0, kTwoAway = 4, kJump = 5, kKinds = 6;
 
@@ -119,17 +126,16 @@ class WalkCoder {
   // rest.
   int32_t code_jump(int32_t node) {
     kinds_ = {kJump, kinds_[0]};
+    const auto phase = static_cast<size_t>(time_ * kPhases / (nodes_.size() + 1));
     int pool = 0;
-    while (pool < kPools - 1 &&
-           (pools_[pool].empty() || !in_pool_[pool][time_ * kPhases / (nodes_.size() + 1)].code(
-                                        coder_, nodes_[node].pool == pool)))
-      ++pool;
+    for (; pool < kPools - 1; ++pool) {
+      if (!pools_[pool].empty() && in_pool_[pool][phase].code(coder_, nodes_[node].pool == pool))
+        break;
+    }
     if (pools_[pool].empty()) throw StreamError("a mesh's order names an item that is not there");
     return pools_[pool][code_uniform(coder_, nodes_[node].place,
                                      static_cast<uint32_t>(pools_[pool].size()))];
   }
-
-  static constexpr size_t kPhases = 8;
 
   Coder& coder_;
   Graph graph_;
@@ -143,13 +149,6 @@ class WalkCoder {
   LightCells<kJump, 12, kPools> by_touch_{};
   LightCells<kJump, 8, 3> by_way_{};
   Tallies<kPools - 1, kPhases> in_pool_;
-
- public:
-  // Makes the guesses meet a node's neighbors from its `first` on.
-  void rotate_neighbors(int32_t node, int first) {
-    const auto begin = graph_.neighbors.begin() + graph_.starts[node];
-    std::rotate(begin, begin + first, graph_.neighbors.begin() + graph_.starts[node + 1]);
-  }
 };
 
 // Puts the faces and corners of `mesh` in the source's order.

@@ -31,7 +31,7 @@ struct Surroundings {
   Voxel normal;
   int32_t length;  // of the nearby edges
   Spread spread;
-  int shape;
+  int shape;  // of the border here; each has weights of its own
 };
 
 // Four steps an octave.
@@ -53,8 +53,9 @@ class ResidualModel {
     const uint32_t rank = fold((coordinate - nearest) * side);
 
     const int level = log_level(expected);
-    const int shift = std::max(level - 8, 0) >> 2;
+    const int shift = std::max(level - 8, 0) >> 2;  // low bits, which are close to even odds
     auto& by_level = by_level_[level - 4 * std::max(shift - 2, 0)];
+    // Under a voxel of error, the prediction's place in its voxel says more than the shape.
     auto& by_shape = by_shape_[level < 9 ? Surroundings::kShapes + std::abs(lean) : shape];
     uint32_t high = 0;
     while (high < kUnary &&
@@ -72,7 +73,7 @@ class ResidualModel {
   static constexpr uint32_t kUnary = 16;
   static constexpr int kRankBits = 28;
 
-  LightCells<32, kUnary> by_level_{};
+  LightCells<20, kUnary> by_level_{};
   LightCells<Surroundings::kShapes + 9, kUnary> by_shape_{};
   NumberModel excess_;
 };
@@ -82,6 +83,7 @@ class PositionModel {
   // Returns the voxel, and leaves the new site's spread in `near.spread`.
   template <class Coder>
   Voxel code(Coder& coder, Voxel voxel, Surroundings& near, int rate, int depth) {
+    // Here z is the axis nearest the normal.
     const Voxel& normal = near.normal;
     const int z = std::abs(normal[2]) > std::max(std::abs(normal[0]), std::abs(normal[1]))
                       ? 2
@@ -123,14 +125,13 @@ class PositionModel {
 
     // Once the weights have settled, a sample of the sites keeps them there.
     if (const int uses = predictor.uses++; uses < 256 || uses % 4 == 0) {
-      const int slowness = std::min(width_of(uses >> 4), 4) + 1;
-      learn(predictor.along, slowness, xs, error_x, ys, error_y);
-      learn(predictor.off, slowness + -1, heights, error_z, {}, 0);
+      const int slowness = std::min(width_of(uses >> 4), 4);
+      learn(predictor.along, slowness + 1, xs, error_x, ys, error_y);
+      learn(predictor.off, slowness, heights, error_z, {}, 0);
     }
 
     const auto blend = [](int32_t old, int64_t error) {
-      return static_cast<int32_t>(
-          ((16 - 4) * int64_t{old} + 4 * std::min<int64_t>(error, 1 << 24) + 8) >> 4);
+      return static_cast<int32_t>((3 * old + std::min<int64_t>(error, 1 << 24) + 2) >> 2);
     };
     near.spread = {blend(near.spread.along, (std::abs(error_x) + std::abs(error_y)) >> 1),
                    blend(near.spread.off, std::abs(error_z))};
@@ -143,8 +144,8 @@ class PositionModel {
 
   // Weights are in units of 2^-16.
   struct Predictor {
-    Inputs along{0 * 4096, -4 * 4096, 4 * 4096, -2 * 4096, 4 * 4096};
-    Inputs off{0, 0 * 4096, 8 * 4096, 0 * 4096, 0 * 4096};
+    Inputs along{0, -16384, 16384, -8192, 16384};
+    Inputs off{0, 0, 32768, 0, 0};
     int uses = 0;
   };
 

@@ -40,7 +40,9 @@ class SurfaceCoder {
   // new site or some other site of the border; or no face.
   enum Move { kBefore, kNew, kAfter, kNothing, kElsewhere };
 
-  static constexpr int kAngles = 26, kReflex = 16, kCollapsed = 24, kBesideRim = 25;
+  // Classes of open angle: 0 to 15 below half a turn, 16 to 23 above, and two with no measure.
+  static constexpr int kCollapsed = 24, kBesideRim = 25, kAngles = 26;
+  static constexpr int kNewTip = 19;  // stands in at a new site, where measuring gains nothing
   static constexpr int kDegrees = 10;
   // How far the encoder looks round a tip for a coded face. The bound keeps huge fans linear.
   static constexpr int kFanSearch = 64;
@@ -123,9 +125,9 @@ class SurfaceCoder {
   void queue(int32_t slot, int angle) {
     BorderEdge& edge = border_[slot];
     edge.angle = static_cast<uint8_t>(angle);
+    // Sharp angles go first, and so do sites that have most of their faces.
     const int width = angle == kCollapsed ? 12 : angle;
-    const int priority = (1 * width + 1 * (kDegrees - 1 - sites_[edge.site].degree)) >> 1;
-    if (edge.open) border_.enqueue(slot, std::min(priority, 31));
+    if (edge.open) border_.enqueue(slot, (width + kDegrees - 1 - sites_[edge.site].degree) >> 1);
   }
 
   void start_region() {
@@ -298,7 +300,7 @@ class SurfaceCoder {
       rank(after);
     }
     rank(gate);
-    move == kNew ? queue(border_[gate].after, 19) : rank(border_[gate].after);
+    move == kNew ? queue(border_[gate].after, kNewTip) : rank(border_[gate].after);
   }
 
   Coder& coder_;

@@ -11,8 +11,9 @@ namespace {
 
 using namespace octree;
 
-constexpr size_t kSliceNodes = 1 << 15;   // at most, in a slice
-constexpr size_t kThoroughNodes = 20000;  // from the root down, for the thorough model
+constexpr size_t kSliceNodes = 56'000;  // a level is cut once it has more than this for each slice
+constexpr size_t kThoroughNodes =
+    20'000;  // counted from the root; later levels use the quick model
 
 // A level, and where the decoder puts its bytes.
 struct Level : OctreeLevel {
@@ -22,16 +23,16 @@ struct Level : OctreeLevel {
 
 std::vector<uint8_t> find_sides(std::span<const int32_t> neighbors) {
   std::vector<uint8_t> sides(neighbors.size() / 6);
-  uint32_t highest = 0;
-  for (const uint32_t neighbor : neighbors) highest = std::max(highest, neighbor);
-  if (!neighbors.empty() && highest >= sides.size())
-    throw std::invalid_argument("a node's neighbor is not in its level");
-  for (uint32_t node = 0; node < sides.size(); ++node) {
-    const int32_t* around = &neighbors[6 * size_t{node}];
-    int found = 0;
-    for (int side = 0; side < 6; ++side)
-      found |= (static_cast<uint32_t>(around[side]) != node) << side;
-    sides[node] = static_cast<uint8_t>(found);
+  const auto count = static_cast<uint32_t>(sides.size());
+  uint32_t strays = 0;
+  for (const uint32_t neighbor : neighbors) strays |= neighbor >= count;
+  if (strays) throw std::invalid_argument("a node's neighbor is not in its level");
+  const int32_t* around = neighbors.data();
+  uint8_t* found = sides.data();
+  for (int32_t node = 0; node < static_cast<int32_t>(count); ++node, around += 6) {
+    int bits = 0;
+    for (int side = 6; side-- > 0;) bits = 2 * bits + (around[side] != node);
+    found[node] = static_cast<uint8_t>(bits);
   }
   return sides;
 }
@@ -41,26 +42,30 @@ template <class Coder, class Model>
 void code_slice(Coder& shared_coder, Model& model, const Level& level, uint32_t begin,
                 uint32_t end) {
   Coder coder = std::move(shared_coder);  // a local one can stay in registers
-  // Per node, the low half of its surroundings. The last entry stands for any node out of sight.
+  // Per node, from the lowest byte up: its children, and those of its neighbors at -x, -y and -z.
+  // The last entry stays zero, and stands for any node out of sight.
   std::vector<uint32_t> children(end - begin + 1);
-  for (uint32_t node = begin; node < end; ++node) {
-    const int32_t* around = &level.neighbors[6 * size_t{node}];
+  const uint8_t* const sides = level.sides.data();
+  const int32_t* near = level.neighbors.data() + 6 * size_t{begin};
+  for (uint32_t node = begin; node < end; ++node, near += 6) {
     const auto behind = [&](int axis) {
-      return children[std::min(around[2 * axis] - begin, end - begin)];
+      return children[std::min(near[2 * axis] - begin, end - begin)];
     };
-    const Surroundings sides = level.sides[node];
     const auto ahead = [&](int axis) {
-      return level.sides[around[2 * axis + 1]] * (sides >> (2 * axis + 1) & 1);
+      return sides[near[2 * axis + 1]] * (sides[node] >> (2 * axis + 1) & 1);
     };
     const uint32_t x = behind(0), y = behind(1), z = behind(2);
-    const Surroundings xy = x >> 16 | y >> 8, xz = x >> 24 | z >> 8, yz = y >> 24 | z >> 16;
-    const uint32_t faces = (x & 0xFF) << 8 | (y & 0xFF) << 16 | (z & 0xFF) << 24;
-    const Surroundings outside = faces | sides << 32 | ahead(0) << 40 | ahead(1) << 48 |
-                                 ahead(2) << 56 | (xy & 0xC0) << 32 | (xz & 0x20) << 41 |
-                                 (xz & 0x80) << 40 | (yz & 0x08) << 51 | (yz & 0x80) << 48;
+    const uint32_t xy = x >> 16 | y >> 8, xz = x >> 24 | z >> 8, yz = y >> 24 | z >> 16;
+    const Surroundings around = {uint8_t(x),
+                                 uint8_t(y),
+                                 uint8_t(z),
+                                 uint8_t(sides[node] | (xy & 0xC0)),
+                                 uint8_t(ahead(0) | (xz & 0x20) << 1 | (xz & 0x80)),
+                                 uint8_t(ahead(1) | (yz & 0x08) << 3 | (yz & 0x80)),
+                                 uint8_t(ahead(2))};
     const uint32_t byte =
-        code_children(coder, model, Coder::kEncodes ? level.occupancy[node] : 0, outside);
-    children[node - begin] = faces | byte;
+        model.code(coder, Coder::kEncodes ? level.occupancy[node] : 0, around, node - begin);
+    children[node - begin] = byte | (x & 0xFF) << 8 | (y & 0xFF) << 16 | z << 24;
     if constexpr (!Coder::kEncodes) level.decoded[node] = static_cast<uint8_t>(byte);
   }
   shared_coder = std::move(coder);
@@ -90,16 +95,21 @@ struct TreeCoder {
   void code(const Level& level, std::span<Coder> branches, int threads) {
     const size_t nodes = level.sides.size(), slices = branches.size() + 1;
     nodes_so_far += nodes;
-    if (nodes_so_far <= kThoroughNodes) {
-      thorough.start_level();
+    if (nodes_so_far <= kThoroughNodes)
       return code_slice(trunk, thorough, level, 0, static_cast<uint32_t>(nodes));
-    }
-    const auto inherited = std::make_unique<const QuickModel>(quick);
+    if (slices == 1) return code_slice(trunk, quick, level, 0, static_cast<uint32_t>(nodes));
+
+    // A level differs from the last. Its head teaches the model that once, for all the slices.
+    const auto head = static_cast<uint32_t>(nodes / 8);
+    code_slice(trunk, quick, level, 0, head);
+    const auto taught = std::make_unique<const QuickModel>(quick);
+    const auto start = [&](size_t slice) {
+      return static_cast<uint32_t>(head + uint64_t{nodes - head} * slice / slices);
+    };
     share_among_threads(slices, threads, [&](size_t slice) {
-      const auto begin = static_cast<uint32_t>(uint64_t{nodes} * slice / slices);
-      const auto end = static_cast<uint32_t>(uint64_t{nodes} * (slice + 1) / slices);
-      const auto own = slice ? std::make_unique<QuickModel>(*inherited) : nullptr;
-      code_slice(slice ? branches[slice - 1] : trunk, slice ? *own : quick, level, begin, end);
+      const auto own = slice ? std::make_unique<QuickModel>(*taught) : nullptr;
+      code_slice(slice ? branches[slice - 1] : trunk, slice ? *own : quick, level, start(slice),
+                 start(slice + 1));
     });
   }
 
