@@ -1,43 +1,8 @@
-"""Named stages, for Nsight through NVTX and for `--stats` through the host's clock."""
+"""Named stages, for Nsight through NVTX and for `--stats` through the host's clock.
 
-import threading
-import time
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
+The backends mark stages too and import nothing from here, so the code lives with them.
+"""
 
-import nvtx
+from cpu_fallback.ranges import DOMAIN, record_stages, stage
 
-DOMAIN = "gpu_codec"
-_COLOR = 0xFF3A86C8  # a number: nvtx imports matplotlib to look up some names
-
-_lock = threading.Lock()
-_recordings: list[dict[str, float]] = []
-
-
-@contextmanager
-def stage(name: str, frame: int | None = None) -> Iterator[None]:
-    """Mark a range of work, with the number of the frame it is for."""
-    nvtx.push_range(name, color=_COLOR, domain=DOMAIN, payload=frame)
-    start = time.perf_counter()
-    try:
-        yield
-    finally:
-        seconds = time.perf_counter() - start
-        nvtx.pop_range(DOMAIN)
-        with _lock:
-            for totals in _recordings:
-                totals[name] += seconds
-
-
-@contextmanager
-def record_stages() -> Iterator[dict[str, float]]:
-    """Yield a dict that gathers the seconds spent in each stage, over all threads."""
-    totals: dict[str, float] = defaultdict(float)
-    with _lock:
-        _recordings.append(totals)
-    try:
-        yield totals
-    finally:
-        with _lock:
-            _recordings[:] = [other for other in _recordings if other is not totals]
+__all__ = ["DOMAIN", "record_stages", "stage"]

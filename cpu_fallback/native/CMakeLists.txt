@@ -1,0 +1,9 @@
+add_extension(_native
+  color.cpp
+  module.cpp
+  motion.cpp
+  texture.cpp
+  tree.cpp
+  voxelize.cpp
+  workers.cpp
+)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpu_fallback.interface import WRAPS
 from cpu_fallback.reference.refine import barycentric_grid
 
 UV_ONE = 1 << 32
@@ -10,9 +11,9 @@ UV_MARGIN = 1 << 16  # this close to 0..1 is a rounding error, and does not wrap
 
 
 def sample_texture(
-    uvs: np.ndarray, uv_faces: np.ndarray, image: np.ndarray, wrap: tuple[str, str], upsample: int
+    uvs: np.ndarray, uv_faces: np.ndarray, image: np.ndarray, wrap: tuple[int, int], upsample: int
 ) -> np.ndarray:
-    """(F, S, 3) uint8."""
+    """(F, S, 3) uint8. `wrap` indexes WRAPS."""
     fixed = np.floor(uvs.astype(np.float64).clip(-UV_LIMIT, UV_LIMIT) * UV_ONE).astype(np.int64)
     corners = fixed[uv_faces]
     strides = (corners[:, 1:] - corners[:, :1]) // upsample
@@ -24,10 +25,10 @@ def sample_texture(
     return ((upper * (256 - down) + lower * down + (1 << 15)) >> 16).astype(np.uint8)
 
 
-def _wrapped(at: np.ndarray, wrap: str) -> np.ndarray:
-    if wrap == "mirror":
+def _wrapped(at: np.ndarray, wrap: int) -> np.ndarray:
+    if WRAPS[wrap] == "mirror":
         return UV_ONE - np.abs(at % (2 * UV_ONE) - UV_ONE)
-    if wrap == "repeat":
+    if WRAPS[wrap] == "repeat":
         at = np.where((at < -UV_MARGIN) | (at > UV_ONE + UV_MARGIN), at % UV_ONE, at)
     return at.clip(0, UV_ONE)
 

@@ -1,0 +1,9 @@
+from typing import Any
+
+def has_avx2() -> bool: ...
+
+class Kernels:
+    """Has the functions of `cpu_fallback.reference` as its methods."""
+
+    def __init__(self, threads: int, plain: bool = False) -> None: ...
+    def __getattr__(self, name: str) -> Any: ...

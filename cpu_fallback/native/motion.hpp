@@ -1,0 +1,38 @@
+// Motion: each vertex's displacement from the center of its voxel in the key pose.
+#pragma once
+
+#include "cpu_fallback/native/raht.hpp"
+#include "cpu_fallback/native/voxelize.hpp"
+
+namespace gpu_codec {
+
+class MotionCoder {
+ public:
+  // Leaf v holds the vertices order[starts[v]] to order[starts[v + 1] - 1].
+  MotionCoder(Workers& workers, const Tree& tree, std::span<const int32_t> starts,
+              std::span<const int32_t> order, std::span<const int32_t> key_voxels, const Grid& grid);
+
+  size_t vertices() const { return order_.size(); }
+
+  // Takes a frame's vertices. Returns false if one is not finite, or is too far away.
+  template <class Real>
+  bool displace(const Real* positions);
+
+  // Code and probe the frame last taken.
+  Symbols encode(const Quantizer& quantizer);
+  int64_t parting_error(const Voxels& samples, const int32_t* faces, int upsample, const uint8_t* colors);
+
+  template <class Real>
+  void decode(const SymbolsView& symbols, const int32_t* steps, Real* positions);
+
+ private:
+  using Wide = Lanes<int64_t>;
+
+  Workers& workers_;
+  std::vector<int32_t> starts_, order_, key_voxels_;
+  Grid grid_;
+  Buffer<Row> displacements_;
+  SignalCoder<MotionSignal, Wide> signal_;
+};
+
+}  // namespace gpu_codec

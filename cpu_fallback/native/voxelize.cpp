@@ -1,0 +1,222 @@
+// One pass deals the items into buckets by the top of their codes. Neighboring items mostly go to
+// one bucket, so its writes stream; each bucket is then small enough to sort within the cache.
+#include "cpu_fallback/native/voxelize.hpp"
+
+#include <array>
+#include <numeric>
+#include <utility>
+
+#include "cuda_kernels/arithmetic/morton.h"
+#include "cuda_kernels/arithmetic/refine.h"
+
+namespace gpu_codec {
+namespace {
+
+constexpr int kMaxBucketBits = 15;
+
+constexpr auto kSpread = [] {
+  std::array<uint32_t, 1024> table{};
+  for (uint32_t i = 0; i < table.size(); ++i) table[i] = uint32_t(spread_bits(i));
+  return table;
+}();
+
+// Code is uint32_t up to ten levels, which halves the memory that the sort moves.
+template <class Code>
+Code table_code(int32_t x, int32_t y, int32_t z) {
+  const auto ten_levels = [](int32_t a, int32_t b, int32_t c) { return kSpread[a] << 2 | kSpread[b] << 1 | kSpread[c]; };
+  if constexpr (sizeof(Code) == 4) {
+    return ten_levels(x, y, z);
+  } else {
+    return Code{ten_levels(x >> 10, y >> 10, z >> 10)} << 30 | ten_levels(x & 1023, y & 1023, z & 1023);
+  }
+}
+
+template <class Code>
+struct Items {
+  Code* codes;
+  int32_t* order;
+};
+
+// A stable sort of `count` items by their low `bits`.
+template <class Code>
+void sort_bucket(Items<Code> items, Items<Code> scratch, size_t count, int bits) {
+  if (count <= 24) {
+    for (size_t i = 1; i < count; ++i) {
+      for (size_t j = i; j > 0 && items.codes[j] < items.codes[j - 1]; --j) {
+        std::swap(items.codes[j], items.codes[j - 1]);
+        std::swap(items.order[j], items.order[j - 1]);
+      }
+    }
+    return;
+  }
+  // Digits go in pairs: out to the scratch, and back.
+  const int pairs = (bits + 17) / 18, digit_bits = pairs ? (bits + 2 * pairs - 1) / (2 * pairs) : 0;
+  const uint32_t mask = (1u << digit_bits) - 1;
+  for (int shift = 0; shift < bits; shift += 2 * digit_bits) {
+    uint32_t next[2][512];
+    for (auto& counts : next) std::fill_n(counts, mask + 1, 0);
+    for (size_t i = 0; i < count; ++i) {
+      ++next[0][items.codes[i] >> shift & mask];
+      ++next[1][items.codes[i] >> shift >> digit_bits & mask];
+    }
+    for (int half = 0; half < 2; ++half, std::swap(items, scratch)) {
+      std::exclusive_scan(next[half], next[half] + mask + 1, next[half], 0u);
+      for (size_t i = 0; i < count; ++i) {
+        const Code code = items.codes[i];
+        const uint32_t to = next[half][code >> (shift + half * digit_bits) & mask]++;
+        scratch.codes[to] = code;
+        scratch.order[to] = items.order[i];
+      }
+    }
+  }
+}
+
+// Keeps one of each run of equal codes.
+template <class Code>
+void find_voxels(Workers& workers, const Buffer<Code>& sorted, Voxels& voxels) {
+  constexpr size_t kGrain = 1 << 12;
+  const size_t count = sorted.size();
+  std::vector<size_t> firsts(Workers::span_count(count, kGrain) + 1);
+  workers.for_spans(count, kGrain, [&](size_t begin, size_t end) {
+    uint32_t found = begin == 0;
+    for (size_t i = std::max<size_t>(begin, 1); i < end; ++i) found += sorted[i] != sorted[i - 1];
+    firsts[begin / kGrain + 1] = found;
+  });
+  std::partial_sum(firsts.begin(), firsts.end(), firsts.begin());
+  voxels.codes = Buffer<int64_t>(firsts.back());
+  voxels.starts = Buffer<int32_t>(firsts.back() + 1);
+  voxels.starts[firsts.back()] = int32_t(count);
+  workers.for_spans(count, kGrain, [&](size_t begin, size_t end) {
+    int32_t starts[kGrain + 1];
+    size_t found = 0;
+    for (size_t i = begin; i < end; ++i) {
+      starts[found] = int32_t(i);
+      found += i == 0 || sorted[i] != sorted[i - 1];
+    }
+    const size_t first = firsts[begin / kGrain];
+    for (size_t v = 0; v < found; ++v) {
+      voxels.starts[first + v] = starts[v];
+      voxels.codes[first + v] = int64_t(sorted[starts[v]]);
+    }
+  });
+}
+
+template <class Code>
+Voxels sort_into_voxels(Workers& workers, Buffer<Code> codes, int depth) {
+  const size_t count = codes.size();
+  const int bucket_bits = std::min({kMaxBucketBits, 3 * depth, int(std::bit_width(count / 16))});
+  const int low_bits = 3 * depth - bucket_bits;
+  const size_t buckets = size_t{1} << bucket_bits;
+  const size_t grain = std::max<size_t>(count / workers.threads() + 1, 1 << 16);
+  std::vector<std::vector<uint32_t>> next(Workers::span_count(count, grain), std::vector<uint32_t>(buckets));
+  workers.for_spans(count, grain, [&, low_bits](size_t begin, size_t end) {
+    uint32_t* counts = next[begin / grain].data();
+    for (size_t i = begin; i < end; ++i) ++counts[codes[i] >> low_bits];
+  });
+  std::vector<uint32_t> bounds(buckets + 1);
+  for (size_t bucket = 0; bucket < buckets; ++bucket) {
+    uint32_t at = bounds[bucket];
+    for (auto& span : next) at += std::exchange(span[bucket], at);
+    bounds[bucket + 1] = at;
+  }
+
+  Voxels voxels;
+  voxels.order = Buffer<int32_t>(count);
+  const Buffer<Code> sorted(count);
+  workers.for_spans(count, grain, [&, low_bits](size_t begin, size_t end) {
+    uint32_t* places = next[begin / grain].data();
+    for (size_t i = begin; i < end; ++i) {
+      const Code code = codes[i];
+      const uint32_t to = places[code >> low_bits]++;
+      sorted[to] = code;
+      voxels.order[to] = int32_t(i);
+    }
+  });
+  codes = {};
+  workers.for_spans(buckets, 128, [&](size_t begin, size_t end) {
+    uint32_t largest = 0;
+    for (size_t b = begin; b < end; ++b) largest = std::max(largest, bounds[b + 1] - bounds[b]);
+    const Buffer<Code> spare_codes(largest);
+    const Buffer<int32_t> spare_order(largest);
+    for (size_t b = begin; b < end; ++b) {
+      sort_bucket<Code>({sorted.data() + bounds[b], voxels.order.data() + bounds[b]},
+                        {spare_codes.data(), spare_order.data()}, bounds[b + 1] - bounds[b], low_bits);
+    }
+  });
+  find_voxels(workers, sorted, voxels);
+  return voxels;
+}
+
+// `fill(codes)` writes the code of each of `count` items.
+template <class Fill>
+Voxels voxelize(Workers& workers, size_t count, int depth, const Fill& fill) {
+  const auto run = [&]<class Code>(Buffer<Code> codes) {
+    fill(codes.data());
+    return sort_into_voxels(workers, std::move(codes), depth);
+  };
+  return depth <= 10 ? run(Buffer<uint32_t>(count)) : run(Buffer<uint64_t>(count));
+}
+
+}  // namespace
+
+Voxels voxelize_cells(Workers& workers, std::span<const int32_t> cells, int depth) {
+  return voxelize(workers, cells.size() / 3, depth, [&]<class Code>(Code* codes) {
+    for (size_t i = 0; i < cells.size(); i += 3) *codes++ = table_code<Code>(cells[i], cells[i + 1], cells[i + 2]);
+  });
+}
+
+Voxels voxelize_samples(Workers& workers, const int32_t* corners, std::span<const int32_t> faces,
+                        int upsample, int finer, int depth) {
+  const size_t per_face = (upsample + 1) * (upsample + 2) / 2;
+  return voxelize(workers, faces.size() / 3 * per_face, depth, [&]<class Code>(Code* codes) {
+    workers.for_spans(faces.size() / 3, 1 << 10, [&](size_t begin, size_t end) {
+      const Refinement refinement(upsample, finer);
+      Code* out = codes + begin * per_face;
+      for (size_t face = begin; face < end; ++face) {
+        int32_t at[3][3];
+        for (int k = 0; k < 3; ++k) std::copy_n(corners + 3 * size_t(faces[3 * face + k]), 3, at[k]);
+        for (int i = 0; i <= upsample; ++i) {
+          for (int j = 0; j <= upsample - i; ++j) {
+            const auto along = [&](int a) { return refinement.coordinate(at[0][a], at[1][a], at[2][a], i, j); };
+            *out++ = table_code<Code>(along(0), along(1), along(2));
+          }
+        }
+      }
+    });
+  });
+}
+
+template <class Real>
+Voxels voxelize_points(Workers& workers, std::span<const Real> points, const Grid& grid, int depth) {
+  // The clamp matters only if the caller changes the points meanwhile; it also turns NaN to 0.
+  const double last = double((int64_t{1} << (depth + kFractionBits)) - 1);
+  return voxelize(workers, points.size() / 3, depth, [&]<class Code>(Code* codes) {
+    workers.for_spans(points.size() / 3, 1 << 14, [&](size_t begin, size_t end) {
+      for (size_t i = begin; i < end; ++i) {
+        const auto along = [&](int a) {
+          return int32_t(std::min(last, std::max(0.0, grid.to_fixed(points[3 * i + a], a)))) >> kFractionBits;
+        };
+        codes[i] = table_code<Code>(along(0), along(1), along(2));
+      }
+    });
+  });
+}
+
+template Voxels voxelize_points(Workers&, std::span<const float>, const Grid&, int);
+template Voxels voxelize_points(Workers&, std::span<const double>, const Grid&, int);
+
+Buffer<int32_t> voxel_of_item(Workers& workers, const Voxels& voxels) {
+  Buffer<int32_t> found(voxels.order.size());
+  workers.for_spans(voxels.count(), 1 << 15, [&](size_t begin, size_t end) {
+    const int32_t *starts = voxels.starts.data(), *order = voxels.order.data();
+    int32_t* const out = found.data();
+    int32_t voxel = int32_t(begin);
+    for (int32_t i = starts[begin], stop = starts[end]; i < stop; ++i) {
+      out[order[i]] = voxel;
+      voxel += i + 1 == starts[voxel + 1];
+    }
+  });
+  return found;
+}
+
+}  // namespace gpu_codec

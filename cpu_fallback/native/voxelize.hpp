@@ -1,0 +1,35 @@
+// Voxelization (Algorithm 2): items sorted into voxels by Morton code.
+#pragma once
+
+#include <span>
+
+#include "cpu_fallback/native/buffer.hpp"
+#include "cpu_fallback/native/workers.hpp"
+#include "cuda_kernels/arithmetic/grid.h"
+
+namespace gpu_codec {
+
+// Voxel v holds the items order[starts[v]] to order[starts[v + 1] - 1], in rising order.
+struct Voxels {
+  Buffer<int64_t> codes;
+  Buffer<int32_t> starts;
+  Buffer<int32_t> order;
+
+  size_t count() const { return codes.size(); }
+};
+
+// Items that are voxels already, as rows of x, y and z.
+Voxels voxelize_cells(Workers& workers, std::span<const int32_t> cells, int depth);
+
+// The color samples of `faces`, whose vertices lie in the voxels `corners`.
+Voxels voxelize_samples(Workers& workers, const int32_t* corners, std::span<const int32_t> faces,
+                        int upsample, int finer, int depth);
+
+// Finite points that lie inside the grid's octree.
+template <class Real>
+Voxels voxelize_points(Workers& workers, std::span<const Real> points, const Grid& grid, int depth);
+
+// The paper's I_v.
+Buffer<int32_t> voxel_of_item(Workers& workers, const Voxels& voxels);
+
+}  // namespace gpu_codec

@@ -1,0 +1,97 @@
+// Predicting a block's children: from the decoded level above, and from earlier frames.
+//
+// A child's mean is its parent's, plus its offset, less the block's mean offset. The offset is a
+// spatial part, from the gradient at the parent, plus a detail, which is what the frames hand on.
+#pragma once
+
+#include "tree.h"
+
+namespace gpu_codec {
+
+// Means and offsets stay within kLimit, details within twice, and gaps within four times that,
+// whatever a stream says. That keeps every product of color in int32 and every value in a Row.
+struct ColorSignal {
+  static constexpr int32_t kLimit = 1 << 16;
+  static constexpr bool kHasVelocity = false;
+};
+
+struct MotionSignal {
+  static constexpr int32_t kLimit = 1 << 27;
+  static constexpr bool kHasVelocity = true;
+};
+
+constexpr int kBlendBits = 4;  // a level's temporal weight, its blend, runs from 0 to 2^4
+
+template <class L>
+struct Gradient {
+  L along[3];
+
+  ELEMENT L offset(const Place& place) const {
+    return (along[0] * place.offset[0] + along[1] * place.offset[1] + along[2] * place.offset[2]) >> kCubeBits;
+  }
+};
+
+// `means` starts at the node's level.
+template <class L>
+ELEMENT Gradient<L> fitted_gradient(L mean, const Neighbors& around, const Slopes& slopes, const Row* means) {
+  Gradient<L> gradient = {{L::all(0), L::all(0), L::all(0)}};
+  UNROLL for (int side = 0; side < 6; ++side) {
+    const L rise = L::load(means[around.at[side]]) - mean;
+    UNROLL for (int a = 0; a < 3; ++a) gradient.along[a] = gradient.along[a] + rise * slopes.of[side][a];
+  }
+  UNROLL for (int a = 0; a < 3; ++a) gradient.along[a] = gradient.along[a] >> kCubeBits;
+  return gradient;
+}
+
+// The last level holds three blocks in four, and a fit gains under 1 % there.
+template <class L>
+ELEMENT Gradient<L> central_gradient(const Neighbors& around, const Row* means) {
+  Gradient<L> gradient;
+  UNROLL for (int a = 0; a < 3; ++a) {
+    gradient.along[a] = (L::load(means[around.at[2 * a + 1]]) - L::load(means[around.at[2 * a]])) * 5 >> 3;
+  }
+  return gradient;
+}
+
+// What earlier frames say of a detail: `base`, and as much of `trend` as the blend asks for.
+// Color fades its last detail; motion keeps it, and adds part of its last change.
+template <class Signal, class L>
+struct Past {
+  L base, trend;
+
+  ELEMENT Past(const Row* details, const Row* older, int32_t node) {
+    const L last = L::load(details[node]);
+    base = Signal::kHasVelocity ? last : L::all(0);
+    trend = Signal::kHasVelocity ? last - L::load(older[node]) : last;
+  }
+
+  ELEMENT L detail(int blend) const {
+    return limited(base + round_shift(trend * blend, kBlendBits), 2 * Signal::kLimit);
+  }
+};
+
+// The encoder chooses a level's blend by least squares over evenly spaced blocks, open loop.
+constexpr int32_t kBlendBlocks = 4096;
+
+ELEMENT int32_t blend_stride(int32_t blocks) { return (blocks + kBlendBlocks - 1) / kBlendBlocks; }
+
+struct BlendSums {
+  int64_t along = 0, trend = 0;
+
+  // A gap between two siblings: the one that the trend should explain, and the trend's own.
+  template <class L>
+  ELEMENT void add(L wanted_gap, L trend_gap) {
+    const L wanted = limited(wanted_gap, 1 << 19), given = limited(trend_gap, 1 << 19);
+    UNROLL for (int c = 0; c < 3; ++c) {
+      along += int64_t(wanted[c]) * given[c];
+      trend += int64_t(given[c]) * given[c];
+    }
+  }
+
+  ELEMENT int blend(int otherwise) const {
+    if (trend == 0) return otherwise;
+    return along <= 0 ? 0 : int(clamp_to<int64_t>(((along << kBlendBits) + trend / 2) / trend, 0, 1 << kBlendBits));
+  }
+};
+
+}  // namespace gpu_codec

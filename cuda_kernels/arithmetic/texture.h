@@ -1,0 +1,64 @@
+// Bilinear sampling of a texture, in integers.
+#pragma once
+
+#include "lanes.h"
+
+namespace gpu_codec {
+
+enum Wrap : int32_t { kRepeat, kClamp, kMirror };
+
+constexpr int64_t kUvOne = int64_t(1) << 32;
+constexpr double kUvLimit = 1 << 20;    // tiles; further out, coordinates are clamped
+constexpr int64_t kUvMargin = 1 << 16;  // this close to 0..1 does not wrap to the far side
+
+// One texture coordinate over one face. The corners must be finite.
+class UvPlane {
+ public:
+  ELEMENT UvPlane(double a, double b, double c, int upsample)
+      : start_(fixed(a)),
+        along_i_(floor_divide(fixed(b) - start_, upsample)),
+        along_j_(floor_divide(fixed(c) - start_, upsample)) {}
+
+  // The coordinate of sample (i, j), within 0..kUvOne.
+  ELEMENT int64_t at(int i, int j, int32_t wrap) const {
+    const int64_t at = start_ + along_i_ * i + along_j_ * j;
+    if (uint64_t(at) <= uint64_t(kUvOne)) return at;
+    if (wrap == kMirror) {
+      const int64_t folded = at & (2 * kUvOne - 1);
+      return folded <= kUvOne ? folded : 2 * kUvOne - folded;
+    }
+    if (wrap == kRepeat && (at < -kUvMargin || at > kUvOne + kUvMargin)) return at & (kUvOne - 1);
+    return at < 0 ? 0 : kUvOne;
+  }
+
+ private:
+  static ELEMENT int64_t fixed(double uv) {
+    return int64_t(floor(clamp_to(uv, -kUvLimit, kUvLimit) * double(kUvOne)));
+  }
+  static ELEMENT int64_t floor_divide(int64_t a, int b) { return a / b - (a % b < 0); }
+
+  int64_t start_, along_i_, along_j_;
+};
+
+// The two texels around a coordinate, and the second one's weight out of 256.
+struct Taps {
+  int32_t first, second, weight;
+
+  ELEMENT Taps(int64_t at, int32_t size) {
+    const int32_t position = clamp_to(int32_t(at * size >> 24) - 128, 0, (size - 1) << 8);
+    first = position >> 8;
+    second = first + (first + 1 < size);
+    weight = position & 255;
+  }
+};
+
+// `texel(row, column)` gives a texel's bytes as lanes. v runs upward.
+template <class Texel>
+ELEMENT auto sample_texture(Texel texel, int32_t width, int32_t height, int64_t u, int64_t v) {
+  const Taps x(u, width), y(kUvOne - v, height);
+  const auto upper = texel(y.first, x.first) * (256 - x.weight) + texel(y.first, x.second) * x.weight;
+  const auto lower = texel(y.second, x.first) * (256 - x.weight) + texel(y.second, x.second) * x.weight;
+  return round_shift(upper * (256 - y.weight) + lower * y.weight, 16);
+}
+
+}  // namespace gpu_codec

@@ -1,0 +1,129 @@
+// The octree of a group of frames, and the tables that predict a node from the level above.
+//
+// Nodes are numbered from the root down, each level in Morton order. A block is an inner node
+// with its children.
+#pragma once
+
+#include "lanes.h"
+
+namespace gpu_codec {
+
+constexpr int kShareBits = 12;  // a block's shares add up to 2^12
+constexpr int kCubeBits = 7;    // a node's cube is 2^7 across, for centroids and slopes
+
+// Where a node stands in its block.
+struct alignas(8) Place {
+  int16_t offset[3];  // of its centroid from its parent's, in the parent's cube
+  int16_t share;      // of the block's weight
+};
+
+struct alignas(4) Centroid {
+  uint8_t at[3];
+};
+
+// The nodes at -x, +x, -y, +y, -z and +z, by index in the level; the node itself where there is none.
+struct alignas(8) Neighbors {
+  int32_t at[6];
+};
+
+// How much each neighbor's difference from a node adds to the gradient along each axis.
+struct alignas(4) Slopes {
+  int16_t of[6][3];
+};
+
+// Fills in a block's places, and its parent's weight and centroid. `centroids` is null for leaves.
+// A block that is not `spatial` only tells apart vertices in one voxel.
+ELEMENT void weigh_block(uint32_t occupancy, bool spatial, const int32_t* weights,
+                         const Centroid* centroids, Place* places, int32_t& weight,
+                         Centroid& centroid) {
+  constexpr int kHalf = 1 << (kCubeBits - 1);
+  const int count = count_bits(occupancy);
+  int64_t total = 0;
+  for (int c = 0; c < count; ++c) total += weights[c];
+  int64_t before = 0;
+  int32_t shared = 0, moment[3] = {0, 0, 0};
+  for (int c = 0; c < count; ++c, occupancy &= occupancy - 1) {
+    const int octant = count_bits((occupancy - 1) & ~occupancy);
+    before += weights[c];
+    const int32_t share = int32_t(((before << kShareBits) + total / 2) / total) - shared;
+    shared += share;
+    places[c].share = int16_t(share);
+    UNROLL for (int axis = 0; axis < 3; ++axis) {
+      const int inside = centroids ? centroids[c].at[axis] : kHalf;
+      const int at = spatial ? (octant >> (2 - axis) & 1) * kHalf + inside / 2 : kHalf;
+      places[c].offset[axis] = int16_t(at);
+      moment[axis] += share * at;
+    }
+  }
+  weight = int32_t(total);
+  UNROLL for (int axis = 0; axis < 3; ++axis) {
+    moment[axis] = (moment[axis] + (1 << (kShareBits - 1))) >> kShareBits;
+    centroid.at[axis] = uint8_t(moment[axis]);
+  }
+  for (int c = 0; c < count; ++c) {
+    UNROLL for (int axis = 0; axis < 3; ++axis) places[c].offset[axis] -= int16_t(moment[axis]);
+  }
+}
+
+// The neighbors of the child `self` in `octant` of node `parent`. `occupancy` and `first_child`
+// start at the parent's level, and `base` is what `first_child` calls the next level's first node.
+ELEMENT Neighbors child_neighbors(int32_t parent, const Neighbors& around, int octant, int32_t self,
+                                  const uint8_t* occupancy, const int32_t* first_child,
+                                  int32_t base) {
+  Neighbors found;
+  UNROLL for (int side = 0; side < 6; ++side) {
+    const int axis_bit = 4 >> (side / 2), mirrored = octant ^ axis_bit;
+    const bool outside = bool(octant & axis_bit) == bool(side & 1);
+    const int32_t block = outside ? around.at[side] : parent;
+    const uint32_t children = occupancy[block];
+    const bool exists = (children >> mirrored & 1) & !(outside & (block == parent));
+    const int32_t index = first_child[block] - base + count_bits(children & ((1u << mirrored) - 1));
+    found.at[side] = exists ? index : self;
+  }
+  return found;
+}
+
+// Fits a plane through the centroids of a node and its neighbors: least squares, with nearer
+// neighbors counting more, and a ridge that flattens directions in which there is no neighbor.
+ELEMENT Slopes fit_slopes(int32_t node, const Neighbors& around, const Centroid* centroids) {
+  constexpr int kNear = 4915;  // 0.3 cubes squared
+  constexpr int kRidge = 192;  // of 2^10
+  constexpr int kGain = 19;   // of 2^4; makes up for the ridge
+  int32_t pull[6][3];          // weight times distance, 2^19 to one
+  int64_t m[3][3] = {};
+  UNROLL for (int side = 0; side < 6; ++side) {
+    int32_t to[3];
+    UNROLL for (int a = 0; a < 3; ++a) to[a] = centroids[around.at[side]].at[a] - centroids[node].at[a];
+    if (around.at[side] != node) to[side / 2] += side & 1 ? 1 << kCubeBits : -(1 << kCubeBits);
+    const int32_t weight = (1 << 26) / (to[0] * to[0] + to[1] * to[1] + to[2] * to[2] + kNear);
+    UNROLL for (int a = 0; a < 3; ++a) {
+      pull[side][a] = weight * to[a];
+      UNROLL for (int b = 0; b < 3; ++b) m[a][b] += pull[side][a] * to[b];
+    }
+  }
+  UNROLL for (int a = 0; a < 3; ++a) {
+    UNROLL for (int b = 0; b < 3; ++b) m[a][b] = (m[a][b] >> 16) + (a == b ? kRidge : 0);
+  }
+  int64_t adjugate[3][3];
+  UNROLL for (int a = 0; a < 3; ++a) {
+    UNROLL for (int b = 0; b < 3; ++b) {
+      adjugate[a][b] = m[(a + 1) % 3][(b + 1) % 3] * m[(a + 2) % 3][(b + 2) % 3] -
+                       m[(a + 1) % 3][(b + 2) % 3] * m[(a + 2) % 3][(b + 1) % 3];
+    }
+  }
+  // The ridge keeps the determinant positive, and every entry of the inverse under 8.
+  const int64_t determinant = m[0][0] * adjugate[0][0] + m[0][1] * adjugate[0][1] + m[0][2] * adjugate[0][2];
+  const int64_t reciprocal = (int64_t(kGain) << 46) / determinant;
+  Slopes slopes;
+  UNROLL for (int a = 0; a < 3; ++a) {
+    int64_t inverse[3];  // 2^12 to one
+    UNROLL for (int b = 0; b < 3; ++b) inverse[b] = adjugate[a][b] * reciprocal >> 28;
+    UNROLL for (int side = 0; side < 6; ++side) {
+      const int64_t sum = inverse[0] * pull[side][0] + inverse[1] * pull[side][1] + inverse[2] * pull[side][2];
+      slopes.of[side][a] = int16_t(clamp_to<int64_t>((sum + (1 << 23)) >> 24, -256, 256));
+    }
+  }
+  return slopes;
+}
+
+}  // namespace gpu_codec
