@@ -32,6 +32,9 @@ class HostBackend:
     def warm_up(self) -> None:
         """There is nothing to compile."""
 
+    def empty(self, shape: tuple[int, ...], dtype: type) -> np.ndarray:
+        return np.empty(shape, dtype)
+
     def survey(self, points: Array) -> Extent:
         low, high, not_finite, whole = self._kernels.survey(_reals(points))
         return Extent(np.array(low), np.array(high), not_finite, whole)
@@ -69,7 +72,9 @@ class HostGroup:
             with stage("tree"):
                 # `main` weighs a voxel by its samples, as the error in the decoded frame does.
                 starts = self._samples.starts if pose.predictive else None
-                self._tree = kernels.build_tree(self._samples.codes, starts, depth, depth, pose.predictive)
+                self._tree = kernels.build_tree(
+                    self._samples.codes, starts, depth, depth, pose.predictive
+                )
             self.color_tree = _shape(self._tree)
 
     def plan_motion(self, vertex_order: np.ndarray | None) -> TreeShape:
@@ -109,10 +114,13 @@ class HostGroup:
         pose = self._pose
         with stage("check"):
             if isinstance(colors, TextureMap):
-                colors = TextureMap(*map(_host, colors[:3]), colors.wrap)  # type: ignore[call-arg]
+                uvs, uv_faces, image, wrap = colors
+                colors = TextureMap(_host(uvs), _host(uv_faces), image, wrap)
                 if not _is_sound(colors):
                     return None
-            if not (np.array_equal(_host(faces), pose.faces) and self._motion.displace(_reals(vertices))):
+            if not (
+                np.array_equal(_host(faces), pose.faces) and self._motion.displace(_reals(vertices))
+            ):
                 return None
         with stage("motion transform"):
             moved = Symbols(*self._motion.encode(*motion), steps=motion.steps)
@@ -153,7 +161,9 @@ class HostCloud:
         with stage("voxelize"):
             self._voxels = kernels.voxelize_points(points, grid.factors(), grid.depth)
         with stage("tree"):
-            self._tree = kernels.build_tree(self._voxels.codes, None, grid.depth, grid.depth, predictive)
+            self._tree = kernels.build_tree(
+                self._voxels.codes, None, grid.depth, grid.depth, predictive
+            )
         self.tree = _shape(self._tree)
 
     def encode(self, colors: Array, quantizer: Quantizer) -> Symbols:
@@ -201,7 +211,9 @@ def _samples(kernels: Any, texture: TextureMap, upsample: int) -> np.ndarray:
 
 def _is_sound(texture: TextureMap) -> bool:
     corners = texture.uv_faces
-    return corners.min() >= 0 and corners.max() < len(texture.uvs) and np.isfinite(texture.uvs).all()
+    return (
+        corners.min() >= 0 and corners.max() < len(texture.uvs) and np.isfinite(texture.uvs).all()
+    )
 
 
 def _shape(tree: Any) -> TreeShape:

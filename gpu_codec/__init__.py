@@ -2,13 +2,58 @@
 
 from typing import TYPE_CHECKING, Any
 
-from gpu_codec.errors import CodecError, CodecWarning
+from gpu_codec.bitstream.key_header import Limits
+from gpu_codec.bitstream.packet import Packet, Permutation
+from gpu_codec.clip import Clip, Writer, open
+from gpu_codec.decoder import Decoder
+from gpu_codec.encoder import Encoder
+from gpu_codec.errors import (
+    BackendError,
+    CodecError,
+    CodecWarning,
+    FormatError,
+    FrameError,
+    KeyFrameNeeded,
+    LimitError,
+    MissingExtraError,
+    SettingsError,
+    StalePacket,
+    StreamError,
+    VersionError,
+)
 from gpu_codec.frame import Frame
+from gpu_codec.lattice import Lattice
+from gpu_codec.settings import Settings
 
 if TYPE_CHECKING:
     from gpu_codec.formats import read_frames
 
-__all__ = ["CodecError", "CodecWarning", "Frame", "read_frames"]
+__all__ = [
+    "BackendError",
+    "Clip",
+    "CodecError",
+    "CodecWarning",
+    "Decoder",
+    "Encoder",
+    "FormatError",
+    "Frame",
+    "FrameError",
+    "KeyFrameNeeded",
+    "Lattice",
+    "LimitError",
+    "Limits",
+    "MissingExtraError",
+    "Packet",
+    "Permutation",
+    "Settings",
+    "SettingsError",
+    "StalePacket",
+    "StreamError",
+    "VersionError",
+    "Writer",
+    "open",
+    "read_frames",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -28,6 +28,10 @@ class KeyFrameNeeded(StreamError):
     """A predicted packet does not follow the last one decoded. A key frame will recover."""
 
 
+class StalePacket(StreamError):
+    """A predicted packet is a repeat, or came too late. The decoder goes on as if it had not."""
+
+
 class LimitError(StreamError):
     """A packet claims more than the decoder's `Limits` allow."""
 

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Any, Literal, NamedTuple, Self, get_args
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from cpu_fallback.reference.texture import sample_texture
+from cpu_fallback.interface import WRAPS, TextureMap
 from gpu_codec.arrays import Array, adopt, to_host
+from gpu_codec.backend import backend_for
 from gpu_codec.errors import FrameError
 
 MAX_UPSAMPLE = 64
@@ -23,13 +24,8 @@ def samples_per_face(upsample: int) -> int:
     return (upsample + 1) * (upsample + 2) // 2
 
 
-class Texture(NamedTuple):
-    """An image and how it lies on the faces. v runs upward, as in OBJ."""
-
-    uvs: Array  # (T, 2) float
-    uv_faces: Array  # (F, 3) integer
-    image: Array  # (H, W, 3) uint8 sRGB, top row first
-    wrap: tuple[Wrap, Wrap]  # what u and v outside 0..1 mean
+class Texture(TextureMap):
+    """An image and how it lies on the faces: `uvs`, `uv_faces`, `image` and `wrap`."""
 
     def check(self) -> None:
         """Raise `FrameError` if a corner's UV is missing or not finite."""
@@ -103,7 +99,7 @@ class Frame:
         if frame.faces is None:
             raise FrameError("a textured frame needs faces")
         wraps = (wrap, wrap) if isinstance(wrap, str) else wrap
-        if len(wraps) != 2 or not set(wraps) <= set(get_args(Wrap)):
+        if len(wraps) != 2 or not set(wraps) <= set(WRAPS):
             raise FrameError(f"wrap must be repeat, clamp or mirror, not {wrap!r}")
         image = _checked(texture, "texture", ("H", "W", 3), "B")
         if not all(0 < side <= MAX_TEXTURE_SIDE for side in image.shape[:2]):
@@ -127,8 +123,8 @@ class Frame:
         """The color samples. A textured frame samples its image on first use."""
         if self._colors is None and self.texture is not None and self.upsample is not None:
             self.texture.check()
-            uvs, uv_faces, image, wrap = self.texture
-            self._colors = sample_texture(uvs, uv_faces, image, wrap, self.upsample)
+            backend = backend_for(self.texture.image)
+            self._colors = backend.sample_texture(self.texture, self.upsample)
         return self._colors
 
     @colors.setter

@@ -1,4 +1,5 @@
-// Arrays that start uninitialized: zeroing the tables of a key frame would cost as much as filling them.
+// Arrays that start uninitialized: zeroing the tables of a key frame would cost as much as filling
+// them.
 #pragma once
 
 #include <cstddef>
@@ -27,7 +28,8 @@ class Buffer {
     void operator()(T* data) const { ::operator delete(data, alignment); }
   };
 
-  // Huge pages spare a large array most of its page faults, which otherwise take a third of a key frame.
+  // Huge pages spare a large array most of its page faults, which otherwise take a third of a key
+  // frame.
   static std::unique_ptr<T, Release> allocate(size_t bytes) {
     constexpr size_t kHugePage = 2 << 20;
     const bool huge = bytes >= kHugePage / 2;

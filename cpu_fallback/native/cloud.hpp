@@ -65,19 +65,24 @@ inline Level grow_level(Workers& workers, std::span<const int64_t> codes, const 
   workers.for_spans(codes.size(), 1 << 13, [&](size_t begin, size_t end) {
     int64_t* out = &level.codes[first_child[begin]];
     for (size_t block = begin; block < end; ++block) {
-      for (uint32_t left = occupancy[block]; left; left &= left - 1) *out++ = codes[block] << 3 | std::countr_zero(left);
+      for (uint32_t left = occupancy[block]; left; left &= left - 1)
+        *out++ = codes[block] << 3 | std::countr_zero(left);
     }
   });
-  if (!are_leaves) find_child_neighbors(workers, codes.size(), around, occupancy, first_child.data(), level.neighbors.data());
+  if (!are_leaves)
+    find_child_neighbors(workers, codes.size(), around, occupancy, first_child.data(),
+                         level.neighbors.data());
   return level;
 }
 
 template <class Real>
-void place_points(Workers& workers, std::span<const int64_t> codes, const Grid& grid, Real* points) {
+void place_points(Workers& workers, std::span<const int64_t> codes, const Grid& grid,
+                  Real* points) {
   workers.for_spans(codes.size(), 1 << 14, [=](size_t begin, size_t end) {
     for (size_t i = begin; i < end; ++i) {
       UNROLL for (int axis = 0; axis < 3; ++axis) {
-        points[3 * i + axis] = Real(grid.to_user(voxel_center(morton_coordinate(codes[i], axis)), axis));
+        points[3 * i + axis] =
+            Real(grid.to_user(voxel_center(morton_coordinate(codes[i], axis)), axis));
       }
     }
   });

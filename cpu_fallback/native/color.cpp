@@ -25,16 +25,21 @@ void ColorCoder::average(const uint8_t* colors) {
         for (int32_t i = first; i < first + count; ++i) {
           for (int c = 0; c < 3; ++c) sums[c] += colors[3 * size_t(order[i]) + c];
         }
-        leaves[voxel++] = rgb_to_yuv(ColorLanes::of(byte_mean(sums[0], count), byte_mean(sums[1], count), byte_mean(sums[2], count))).row();
+        leaves[voxel++] =
+            rgb_to_yuv(ColorLanes::of(byte_mean(sums[0], count), byte_mean(sums[1], count),
+                                      byte_mean(sums[2], count)))
+                .row();
         continue;
       }
       const int32_t stop = std::min(first + kBatch, starts[end]);
       ColorLanes sums[kBatch + 1], sum = ColorLanes::all(0);
       sums[0] = sum;
-      for (int32_t i = first; i < stop; ++i) sums[i - first + 1] = sum = sum + load_color(colors, order[i], last_item);
+      for (int32_t i = first; i < stop; ++i)
+        sums[i - first + 1] = sum = sum + load_color(colors, order[i], last_item);
       for (; voxel < end && starts[voxel + 1] <= stop; ++voxel) {
         const int32_t from = starts[voxel] - first, to = starts[voxel + 1] - first;
-        const ColorLanes scaled = (sums[to] - sums[from]) * (1 << kFractionBits) + ColorLanes::all((to - from) >> 1);
+        const ColorLanes scaled =
+            (sums[to] - sums[from]) * (1 << kFractionBits) + ColorLanes::all((to - from) >> 1);
         leaves[voxel] = rgb_to_yuv(divide_small(scaled, to - from)).row();
       }
     }

@@ -10,7 +10,10 @@ class ColorCoder {
  public:
   // With no `voxels`, it only decodes, to one color for each leaf.
   ColorCoder(Workers& workers, const Tree& tree, const Voxels* voxels)
-      : workers_(workers), voxels_(voxels), leaves_(tree.level_size(tree.depth)), signal_(workers, tree) {}
+      : workers_(workers),
+        voxels_(voxels),
+        leaves_(tree.level_size(tree.depth)),
+        signal_(workers, tree) {}
 
   size_t items() const { return voxels_ ? voxels_->order.size() : leaves_; }
 

@@ -7,7 +7,8 @@ namespace gpu_codec {
 constexpr size_t kVerticesPerSpan = 1 << 12;
 
 MotionCoder::MotionCoder(Workers& workers, const Tree& tree, std::span<const int32_t> starts,
-                         std::span<const int32_t> order, std::span<const int32_t> key_voxels, const Grid& grid)
+                         std::span<const int32_t> order, std::span<const int32_t> key_voxels,
+                         const Grid& grid)
     : workers_(workers),
       starts_(starts.begin(), starts.end()),
       order_(order.begin(), order.end()),
@@ -23,7 +24,8 @@ bool MotionCoder::displace(const Real* positions) {
     for (size_t vertex = begin; vertex < end; ++vertex) {
       for (int axis = 0; axis < 3; ++axis) {
         const size_t at = 3 * vertex + axis;
-        const double moved = grid_.to_fixed(positions[at], axis) - double(voxel_center(key_voxels_[at]));
+        const double moved =
+            grid_.to_fixed(positions[at], axis) - double(voxel_center(key_voxels_[at]));
         if (!(std::abs(moved) <= kMaxDisplacement)) {
           all_near = false;
           return;
@@ -41,24 +43,29 @@ Symbols MotionCoder::encode(const Quantizer& quantizer) {
     for (size_t leaf = begin; leaf < end; ++leaf) {
       const int32_t count = starts_[leaf + 1] - starts_[leaf];
       Wide sum = Wide::all(0);
-      for (int32_t i = starts_[leaf]; i < starts_[leaf + 1]; ++i) sum = sum + Wide::load(displacements_[order_[i]]);
-      leaves[leaf] = (count == 1 ? sum : Wide::of(sum[0] / count, sum[1] / count, sum[2] / count)).row();
+      for (int32_t i = starts_[leaf]; i < starts_[leaf + 1]; ++i)
+        sum = sum + Wide::load(displacements_[order_[i]]);
+      leaves[leaf] =
+          (count == 1 ? sum : Wide::of(sum[0] / count, sum[1] / count, sum[2] / count)).row();
     }
   });
   return signal_.encode(quantizer);
 }
 
-int64_t MotionCoder::parting_error(const Voxels& samples, const int32_t* faces, int upsample, const uint8_t* colors) {
+int64_t MotionCoder::parting_error(const Voxels& samples, const int32_t* faces, int upsample,
+                                   const uint8_t* colors) {
   const size_t stride = parting_stride(int32_t(samples.count()));
   std::atomic<int64_t> total = 0;
-  workers_.for_spans(Workers::span_count(samples.count(), stride), 256, [&](size_t begin, size_t end) {
-    int64_t sum = 0;
-    for (size_t voxel = begin * stride; voxel < end * stride; voxel += stride) {
-      const int32_t from = samples.starts[voxel], to = samples.starts[voxel + 1];
-      sum += gpu_codec::parting_error(samples.order[from], samples.order[to - 1], to - from, upsample, faces, displacements_.data(), colors);
-    }
-    total += sum;
-  });
+  workers_.for_spans(
+      Workers::span_count(samples.count(), stride), 256, [&](size_t begin, size_t end) {
+        int64_t sum = 0;
+        for (size_t voxel = begin * stride; voxel < end * stride; voxel += stride) {
+          const int32_t from = samples.starts[voxel], to = samples.starts[voxel + 1];
+          sum += gpu_codec::parting_error(samples.order[from], samples.order[to - 1], to - from,
+                                          upsample, faces, displacements_.data(), colors);
+        }
+        total += sum;
+      });
   return total * int64_t(stride);
 }
 

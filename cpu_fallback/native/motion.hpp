@@ -10,7 +10,8 @@ class MotionCoder {
  public:
   // Leaf v holds the vertices order[starts[v]] to order[starts[v + 1] - 1].
   MotionCoder(Workers& workers, const Tree& tree, std::span<const int32_t> starts,
-              std::span<const int32_t> order, std::span<const int32_t> key_voxels, const Grid& grid);
+              std::span<const int32_t> order, std::span<const int32_t> key_voxels,
+              const Grid& grid);
 
   size_t vertices() const { return order_.size(); }
 
@@ -20,7 +21,8 @@ class MotionCoder {
 
   // Code and probe the frame last taken.
   Symbols encode(const Quantizer& quantizer);
-  int64_t parting_error(const Voxels& samples, const int32_t* faces, int upsample, const uint8_t* colors);
+  int64_t parting_error(const Voxels& samples, const int32_t* faces, int upsample,
+                        const uint8_t* colors);
 
   template <class Real>
   void decode(const SymbolsView& symbols, const int32_t* steps, Real* positions);

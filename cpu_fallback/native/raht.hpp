@@ -67,7 +67,8 @@ class SignalCoder {
   Symbols encode(const Quantizer& quantizer) {
     Symbols symbols;
     average_blocks();
-    for (int level = 0; level < tree_.depth; ++level) symbols.blends.push_back(uint8_t(choose_blend(level)));
+    for (int level = 0; level < tree_.depth; ++level)
+      symbols.blends.push_back(uint8_t(choose_blend(level)));
     code_root(symbols.blends[0], quantizer.steps, [&](L predicted) {
       const L missed = L::load(targets_[0]) - predicted;
       Row integers{};
@@ -116,9 +117,13 @@ class SignalCoder {
 
   // The encoder's source of integers.
   struct Quantizing {
-    Quantizing(SignalCoder& coder, const Quantizer& quantizer) : coder(coder), quantizer(quantizer) {
-      const auto zone = [&](int c) { return float(quantizer.steps[c]) * float(16 - quantizer.rounding) / 16; };
-      dead_zone = L::of(int32_t(std::min(zone(0), 16383.f)), int32_t(std::min(zone(1), 16383.f)), int32_t(std::min(zone(2), 16383.f)));
+    Quantizing(SignalCoder& coder, const Quantizer& quantizer)
+        : coder(coder), quantizer(quantizer) {
+      const auto zone = [&](int c) {
+        return float(quantizer.steps[c]) * float(16 - quantizer.rounding) / 16;
+      };
+      dead_zone = L::of(int32_t(std::min(zone(0), 16383.f)), int32_t(std::min(zone(1), 16383.f)),
+                        int32_t(std::min(zone(2), 16383.f)));
     }
 
     // No gap exceeds the range of what prediction missed, and no spread is under 2 / sqrt(weight).
@@ -131,11 +136,14 @@ class SignalCoder {
         low = low.least(missed);
         high = high.most(missed);
       }
-      const int32_t least_spread = int32_t(131000.f / std::sqrt(float(coder.tree_.weights[block.node])));
-      return (high - low).any_above((dead_zone * std::max(least_spread - 1, 0) >> kSpreadBits) - L::all(1));
+      const int32_t least_spread =
+          int32_t(131000.f / std::sqrt(float(coder.tree_.weights[block.node])));
+      return (high - low)
+          .any_above((dead_zone * std::max(least_spread - 1, 0) >> kSpreadBits) - L::all(1));
     }
 
-    uint32_t fetch(const Block& block, const L* offsets, const Butterflies& butterflies, Row (&integers)[8]) {
+    uint32_t fetch(const Block& block, const L* offsets, const Butterflies& butterflies,
+                   Row (&integers)[8]) {
       const uint32_t occupancy = coder.tree_.occupancy[block.node];
       L gaps[8];
       for (L& gap : gaps) gap = L::all(0);
@@ -149,7 +157,8 @@ class SignalCoder {
         clears_zone |= butterflies.exists(s) & gaps[s].most(L::all(0) - gaps[s]).any_above(bound);
       }
       if (!clears_zone) return 0;
-      const uint32_t sent = butterflies.quantize(gaps, quantizer, quantizer.tolls[coder.is_lonely_[block.node]], integers);
+      const uint32_t sent = butterflies.quantize(
+          gaps, quantizer, quantizer.tolls[coder.is_lonely_[block.node]], integers);
       for (uint32_t left = sent; left; left &= left - 1) {
         const int s = std::countr_zero(left);
         found.add(block.first + Butterflies::owner(occupancy, s), integers[s]);
@@ -171,17 +180,20 @@ class SignalCoder {
   // The decoder's source of integers.
   struct Reading {
     Reading(const SymbolsView& symbols, int32_t first_node)
-        : symbols(symbols), next(std::ranges::lower_bound(symbols.nodes, first_node) - symbols.nodes.begin()) {}
+        : symbols(symbols),
+          next(std::ranges::lower_bound(symbols.nodes, first_node) - symbols.nodes.begin()) {}
 
     bool may_send(const Block& block, const L*) const {
       return next < symbols.nodes.size() && symbols.nodes[next] < block.first + block.count;
     }
 
-    uint32_t fetch(const Block& block, uint32_t occupancy, const Butterflies& butterflies, Row (&integers)[8]) {
+    uint32_t fetch(const Block& block, uint32_t occupancy, const Butterflies& butterflies,
+                   Row (&integers)[8]) {
       uint32_t sent = 0;
       for (; may_send(block, nullptr); ++next) {
         UNROLL for (int s = 1; s < 8; ++s) {
-          if (butterflies.exists(s) & (block.first + Butterflies::owner(occupancy, s) == symbols.nodes[next])) {
+          if (butterflies.exists(s) &
+              (block.first + Butterflies::owner(occupancy, s) == symbols.nodes[next])) {
             integers[s] = symbols.row(next);
             sent |= 1u << s;
           }
@@ -216,27 +228,29 @@ class SignalCoder {
     if (!tree_.predictive) return {{L::all(0), L::all(0), L::all(0)}};
     const Row* level_means = means + tree_.level_starts[level];
     if (level + 1 == tree_.depth) return central_gradient<L>(tree_.neighbors[node], level_means);
-    return fitted_gradient(L::load(means[node]), tree_.neighbors[node], tree_.slopes[node], level_means);
+    return fitted_gradient(L::load(means[node]), tree_.neighbors[node], tree_.slopes[node],
+                           level_means);
   }
 
   void average_blocks() {
     for (int level = tree_.depth - 1; level >= 0; --level) {
-      workers_.for_spans(tree_.level_size(level), 4 * kBlocksPerSpan, [&](size_t begin, size_t end) {
-        const int32_t* ends = &tree_.first_child[1];
-        const Place* places = tree_.places.data();
-        Row* targets = targets_.data();
-        int32_t node = int32_t(tree_.level_starts[level] + begin);
-        const int32_t stop = tree_.first_child[tree_.level_starts[level] + end];
-        // One flat loop, as a loop per block would mispredict its end.
-        L sum = L::all(0);
-        for (int32_t child = tree_.first_child[node], shares = 0; child < stop; ++child) {
-          sum = sum + L::load(targets[child]) * places[child].share;
-          targets[node] = round_shift(sum, kShareBits).row();
-          shares = child + 1 == ends[node];
-          node += shares;
-          sum = sum * (1 - shares);
-        }
-      });
+      workers_.for_spans(
+          tree_.level_size(level), 4 * kBlocksPerSpan, [&](size_t begin, size_t end) {
+            const int32_t* ends = &tree_.first_child[1];
+            const Place* places = tree_.places.data();
+            Row* targets = targets_.data();
+            int32_t node = int32_t(tree_.level_starts[level] + begin);
+            const int32_t stop = tree_.first_child[tree_.level_starts[level] + end];
+            // One flat loop, as a loop per block would mispredict its end.
+            L sum = L::all(0);
+            for (int32_t child = tree_.first_child[node], shares = 0; child < stop; ++child) {
+              sum = sum + L::load(targets[child]) * places[child].share;
+              targets[node] = round_shift(sum, kShareBits).row();
+              shares = child + 1 == ends[node];
+              node += shares;
+              sum = sum * (1 - shares);
+            }
+          });
     }
   }
 
@@ -246,33 +260,38 @@ class SignalCoder {
     constexpr size_t kGrain = kBlendBlocks / 8;
     const int32_t stride = blend_stride(tree_.level_size(level));
     std::array<BlendSums, kBlendBlocks / kGrain> spans;
-    workers_.for_spans(Workers::span_count(tree_.level_size(level), stride), kGrain, [&](size_t begin, size_t end) {
-      BlendSums sums;
-      for (size_t i = begin; i < end; ++i) {
-        const int32_t node = tree_.level_starts[level] + int32_t(i) * stride;
-        if (!has_past_[node]) continue;
-        const Block block = block_at(node);
-        const Gradient<L> gradient = gradient_at(level, node, targets_.data());
-        L last_wanted{}, last_trend{};
-        for (int32_t child = block.first; child < block.first + block.count; ++child) {
-          const auto [base, trend] = past(child);
-          const L wanted = L::load(targets_[child]) - gradient.offset(tree_.places[child]) - base;
-          if (child > block.first) sums.add(wanted - last_wanted, trend - last_trend);
-          last_wanted = wanted;
-          last_trend = trend;
-        }
-      }
-      spans[begin / kGrain] = sums;
-    });
+    workers_.for_spans(
+        Workers::span_count(tree_.level_size(level), stride), kGrain,
+        [&](size_t begin, size_t end) {
+          BlendSums sums;
+          for (size_t i = begin; i < end; ++i) {
+            const int32_t node = tree_.level_starts[level] + int32_t(i) * stride;
+            if (!has_past_[node]) continue;
+            const Block block = block_at(node);
+            const Gradient<L> gradient = gradient_at(level, node, targets_.data());
+            L last_wanted{}, last_trend{};
+            for (int32_t child = block.first; child < block.first + block.count; ++child) {
+              const auto [base, trend] = past(child);
+              const L wanted =
+                  L::load(targets_[child]) - gradient.offset(tree_.places[child]) - base;
+              if (child > block.first) sums.add(wanted - last_wanted, trend - last_trend);
+              last_wanted = wanted;
+              last_trend = trend;
+            }
+          }
+          spans[begin / kGrain] = sums;
+        });
     BlendSums total;
-    for (const BlendSums& sums : spans) total = {total.along + sums.along, total.trend + sums.trend};
+    for (const BlendSums& sums : spans)
+      total = {total.along + sums.along, total.trend + sums.trend};
     return total.blend(kPlain);
   }
 
   template <class Integers>
   void code_root(int blend, const int32_t* steps, const Integers& integers_for) {
     const L predicted = past(0).detail(blend);
-    const L change = dequantize_gaps<Signal, L>(integers_for(predicted), steps, root_spread(tree_.weights[0]));
+    const L change =
+        dequantize_gaps<Signal, L>(integers_for(predicted), steps, root_spread(tree_.weights[0]));
     const L mean = limited(predicted + change, Signal::kLimit);
     remember(0, mean);
     means_[0] = mean.row();
@@ -280,7 +299,8 @@ class SignalCoder {
 
   // Reconstructs the children of a span of one level's blocks. The encoder's `emit` is null.
   template <class Source, class Emit>
-  void descend(int level, size_t begin, size_t end, int blend, const int32_t* steps, Source& source, const Emit& emit) {
+  void descend(int level, size_t begin, size_t end, int blend, const int32_t* steps, Source& source,
+               const Emit& emit) {
     const bool is_last = level + 1 == tree_.depth;
     const int32_t start = tree_.level_starts[level], first_leaf = tree_.blocks();
     const auto put = [&](int32_t child, L mean) {
@@ -307,21 +327,25 @@ class SignalCoder {
           offsets[c] = limited(gradient.offset(places[c]) + detail, Signal::kLimit);
         }
       } else {
-        for (int c = 0; c < block.count; ++c) offsets[c] = limited(gradient.offset(places[c]), Signal::kLimit);
+        for (int c = 0; c < block.count; ++c)
+          offsets[c] = limited(gradient.offset(places[c]), Signal::kLimit);
       }
-      const bool sent = source.may_send(block, offsets) && correct(block, gradient, steps, source, offsets);
+      const bool sent =
+          source.may_send(block, offsets) && correct(block, gradient, steps, source, offsets);
       if (!is_last) source.tell_children(block, sent);
       if (is_last && std::is_null_pointer_v<Emit>) continue;
       L sum = L::all(0);
       for (int c = 0; c < block.count; ++c) sum = sum + offsets[c] * places[c].share;
       const L base = L::load(means_[node]) - round_shift(sum, kShareBits);
-      for (int c = 0; c < block.count; ++c) put(block.first + c, limited(base + offsets[c], Signal::kLimit));
+      for (int c = 0; c < block.count; ++c)
+        put(block.first + c, limited(base + offsets[c], Signal::kLimit));
     }
   }
 
   // Adds a block's integers to its details and offsets. Returns whether any is nonzero.
   template <class Source>
-  bool correct(const Block& block, const Gradient<L>& gradient, const int32_t* steps, Source& source, L* offsets) {
+  bool correct(const Block& block, const Gradient<L>& gradient, const int32_t* steps,
+               Source& source, L* offsets) {
     const uint32_t occupancy = tree_.occupancy[block.node];
     int32_t weights[8] = {};
     for (uint32_t left = occupancy, c = 0; left; left &= left - 1, ++c) {
@@ -343,7 +367,8 @@ class SignalCoder {
     butterflies.synthesize<Signal>(integers, sent, steps, changes);
     for (uint32_t left = occupancy, c = 0; left; left &= left - 1, ++c) {
       Row& stored = details_[block.first + c];
-      const L detail = limited(L::load(stored) + changes[std::countr_zero(left)], 2 * Signal::kLimit);
+      const L detail =
+          limited(L::load(stored) + changes[std::countr_zero(left)], 2 * Signal::kLimit);
       stored = detail.row();
       offsets[c] = limited(gradient.offset(tree_.places[block.first + c]) + detail, Signal::kLimit);
     }

@@ -45,7 +45,8 @@ inline void narrow_bytes(ColorLanes values, uint8_t* bytes) {
   using Bytes = uint8_t __attribute__((vector_size(16)));
   constexpr int kLow = std::endian::native == std::endian::little ? 0 : 3;
   const auto all = std::bit_cast<Bytes>(values.lane);
-  const Bytes packed = __builtin_shufflevector(all, all, kLow, kLow + 4, kLow + 8, kLow + 12, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1);
+  const Bytes packed = __builtin_shufflevector(all, all, kLow, kLow + 4, kLow + 8, kLow + 12, -1,
+                                               -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1);
   std::memcpy(bytes, &packed, 4);
 }
 
@@ -60,7 +61,9 @@ inline ColorLanes divide_small(ColorLanes dividend, int32_t divisor) {
 
 using ColorLanes = Lanes<int32_t>;
 
-inline ColorLanes widen_bytes(const uint8_t* bytes) { return ColorLanes::of(bytes[0], bytes[1], bytes[2]); }
+inline ColorLanes widen_bytes(const uint8_t* bytes) {
+  return ColorLanes::of(bytes[0], bytes[1], bytes[2]);
+}
 
 inline void narrow_bytes(ColorLanes values, uint8_t* bytes) {
   for (int c = 0; c < 3; ++c) bytes[c] = uint8_t(values[c]);
@@ -75,7 +78,8 @@ inline ColorLanes divide_small(ColorLanes dividend, int32_t divisor) {
 // The color at `index` in an array whose last index is `last`, reading nothing past its end.
 inline ColorLanes load_color(const uint8_t* colors, size_t index, size_t last) {
   const uint8_t* bytes = colors + 3 * index;
-  if (index == last) [[unlikely]] return ColorLanes::of(bytes[0], bytes[1], bytes[2]);
+  if (index == last) [[unlikely]]
+    return ColorLanes::of(bytes[0], bytes[1], bytes[2]);
   return widen_bytes(bytes);
 }
 

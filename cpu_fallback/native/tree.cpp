@@ -23,7 +23,8 @@ Tree::Tree(Workers& workers, std::span<const int64_t> codes, const int32_t* star
       for (size_t block = level_starts[level] + begin; block < level_starts[level] + end; ++block) {
         const int32_t child = first_child[block];
         weigh_block(occupancy[block], level < spatial_depth, &weights[child],
-                    level + 1 < depth ? &centroids[child] : nullptr, &places[child], weights[block], centroids[block]);
+                    level + 1 < depth ? &centroids[child] : nullptr, &places[child], weights[block],
+                    centroids[block]);
       }
     });
   }
@@ -49,13 +50,15 @@ Tree::Tree(Workers& workers, std::span<const int64_t> codes, const int32_t* star
 void Tree::link(std::span<const int64_t> codes) {
   // Two adjacent leaves part at the level of the highest bit in which they differ.
   int64_t partings[64] = {};
-  for (size_t i = 1; i < codes.size(); ++i) ++partings[std::bit_width(uint64_t(codes[i] ^ codes[i - 1]))];
+  for (size_t i = 1; i < codes.size(); ++i)
+    ++partings[std::bit_width(uint64_t(codes[i] ^ codes[i - 1]))];
   int64_t size = 1, total = 0;
   for (int level = 0; level <= depth; ++level) {
     total += size;
     if (total > INT32_MAX) throw std::bad_alloc();
     level_starts[level + 1] = int32_t(total);
-    for (int bit = 3 * (depth - level); bit > std::max(0, 3 * (depth - level - 1)); --bit) size += partings[bit];
+    for (int bit = 3 * (depth - level); bit > std::max(0, 3 * (depth - level - 1)); --bit)
+      size += partings[bit];
   }
 
   first_child = Buffer<int32_t>(blocks() + 1);
@@ -85,13 +88,15 @@ void Tree::link(std::span<const int64_t> codes) {
 }
 
 void find_child_neighbors(Workers& workers, size_t blocks, const Neighbors* around,
-                          const uint8_t* occupancy, const int32_t* first_child, Neighbors* children) {
+                          const uint8_t* occupancy, const int32_t* first_child,
+                          Neighbors* children) {
   workers.for_spans(blocks, kBlocksPerSpan, [=](size_t begin, size_t end) {
     const int32_t base = first_child[0];
     for (size_t block = begin; block < end; ++block) {
       int32_t child = first_child[block] - base;
       for (uint32_t left = occupancy[block]; left; left &= left - 1, ++child) {
-        children[child] = child_neighbors(int32_t(block), around[block], std::countr_zero(left), child, occupancy, first_child, base);
+        children[child] = child_neighbors(int32_t(block), around[block], std::countr_zero(left),
+                                          child, occupancy, first_child, base);
       }
     }
   });

@@ -34,6 +34,7 @@ struct Tree {
 
 // The neighbors of all children of one level. The arrays start at that level.
 void find_child_neighbors(Workers& workers, size_t blocks, const Neighbors* around,
-                          const uint8_t* occupancy, const int32_t* first_child, Neighbors* children);
+                          const uint8_t* occupancy, const int32_t* first_child,
+                          Neighbors* children);
 
 }  // namespace gpu_codec

@@ -23,11 +23,14 @@ constexpr auto kSpread = [] {
 // Code is uint32_t up to ten levels, which halves the memory that the sort moves.
 template <class Code>
 Code table_code(int32_t x, int32_t y, int32_t z) {
-  const auto ten_levels = [](int32_t a, int32_t b, int32_t c) { return kSpread[a] << 2 | kSpread[b] << 1 | kSpread[c]; };
+  const auto ten_levels = [](int32_t a, int32_t b, int32_t c) {
+    return kSpread[a] << 2 | kSpread[b] << 1 | kSpread[c];
+  };
   if constexpr (sizeof(Code) == 4) {
     return ten_levels(x, y, z);
   } else {
-    return Code{ten_levels(x >> 10, y >> 10, z >> 10)} << 30 | ten_levels(x & 1023, y & 1023, z & 1023);
+    return Code{ten_levels(x >> 10, y >> 10, z >> 10)} << 30 |
+           ten_levels(x & 1023, y & 1023, z & 1023);
   }
 }
 
@@ -108,7 +111,8 @@ Voxels sort_into_voxels(Workers& workers, Buffer<Code> codes, int depth) {
   const int low_bits = 3 * depth - bucket_bits;
   const size_t buckets = size_t{1} << bucket_bits;
   const size_t grain = std::max<size_t>(count / workers.threads() + 1, 1 << 16);
-  std::vector<std::vector<uint32_t>> next(Workers::span_count(count, grain), std::vector<uint32_t>(buckets));
+  std::vector<std::vector<uint32_t>> next(Workers::span_count(count, grain),
+                                          std::vector<uint32_t>(buckets));
   workers.for_spans(count, grain, [&, low_bits](size_t begin, size_t end) {
     uint32_t* counts = next[begin / grain].data();
     for (size_t i = begin; i < end; ++i) ++counts[codes[i] >> low_bits];
@@ -140,7 +144,8 @@ Voxels sort_into_voxels(Workers& workers, Buffer<Code> codes, int depth) {
     const Buffer<int32_t> spare_order(largest);
     for (size_t b = begin; b < end; ++b) {
       sort_bucket<Code>({sorted.data() + bounds[b], voxels.order.data() + bounds[b]},
-                        {spare_codes.data(), spare_order.data()}, bounds[b + 1] - bounds[b], low_bits);
+                        {spare_codes.data(), spare_order.data()}, bounds[b + 1] - bounds[b],
+                        low_bits);
     }
   });
   find_voxels(workers, sorted, voxels);
@@ -161,7 +166,8 @@ Voxels voxelize(Workers& workers, size_t count, int depth, const Fill& fill) {
 
 Voxels voxelize_cells(Workers& workers, std::span<const int32_t> cells, int depth) {
   return voxelize(workers, cells.size() / 3, depth, [&]<class Code>(Code* codes) {
-    for (size_t i = 0; i < cells.size(); i += 3) *codes++ = table_code<Code>(cells[i], cells[i + 1], cells[i + 2]);
+    for (size_t i = 0; i < cells.size(); i += 3)
+      *codes++ = table_code<Code>(cells[i], cells[i + 1], cells[i + 2]);
   });
 }
 
@@ -174,10 +180,13 @@ Voxels voxelize_samples(Workers& workers, const int32_t* corners, std::span<cons
       Code* out = codes + begin * per_face;
       for (size_t face = begin; face < end; ++face) {
         int32_t at[3][3];
-        for (int k = 0; k < 3; ++k) std::copy_n(corners + 3 * size_t(faces[3 * face + k]), 3, at[k]);
+        for (int k = 0; k < 3; ++k)
+          std::copy_n(corners + 3 * size_t(faces[3 * face + k]), 3, at[k]);
         for (int i = 0; i <= upsample; ++i) {
           for (int j = 0; j <= upsample - i; ++j) {
-            const auto along = [&](int a) { return refinement.coordinate(at[0][a], at[1][a], at[2][a], i, j); };
+            const auto along = [&](int a) {
+              return refinement.coordinate(at[0][a], at[1][a], at[2][a], i, j);
+            };
             *out++ = table_code<Code>(along(0), along(1), along(2));
           }
         }
@@ -187,14 +196,16 @@ Voxels voxelize_samples(Workers& workers, const int32_t* corners, std::span<cons
 }
 
 template <class Real>
-Voxels voxelize_points(Workers& workers, std::span<const Real> points, const Grid& grid, int depth) {
+Voxels voxelize_points(Workers& workers, std::span<const Real> points, const Grid& grid,
+                       int depth) {
   // The clamp matters only if the caller changes the points meanwhile; it also turns NaN to 0.
   const double last = double((int64_t{1} << (depth + kFractionBits)) - 1);
   return voxelize(workers, points.size() / 3, depth, [&]<class Code>(Code* codes) {
     workers.for_spans(points.size() / 3, 1 << 14, [&](size_t begin, size_t end) {
       for (size_t i = begin; i < end; ++i) {
         const auto along = [&](int a) {
-          return int32_t(std::min(last, std::max(0.0, grid.to_fixed(points[3 * i + a], a)))) >> kFractionBits;
+          return int32_t(std::min(last, std::max(0.0, grid.to_fixed(points[3 * i + a], a)))) >>
+                 kFractionBits;
         };
         codes[i] = table_code<Code>(along(0), along(1), along(2));
       }

@@ -5,7 +5,8 @@
 
 namespace gpu_codec {
 
-// A frame is some twenty jobs in quick succession, and waking a thread takes as long as a small one.
+// A frame is some twenty jobs in quick succession, and waking a thread takes as long as a small
+// one.
 constexpr std::chrono::microseconds kStayAwake(200);
 
 Workers::~Workers() {
@@ -23,7 +24,8 @@ void Workers::run(size_t count, const Task& task) {
     return;
   }
   const std::lock_guard one_job(caller_);
-  while (helpers_.size() + 1 < std::min<size_t>(threads_, count)) helpers_.emplace_back([this] { serve(); });
+  while (helpers_.size() + 1 < std::min<size_t>(threads_, count))
+    helpers_.emplace_back([this] { serve(); });
   std::unique_lock lock(mutex_);
   task_ = &task;
   count_ = count;

@@ -29,8 +29,15 @@ class ColorCoder:
         return self._signal.encode(yuv, steps, rounding, tolls)
 
     def decode(
-        self, nodes: np.ndarray, values: np.ndarray, blends: np.ndarray, steps: Steps, colors: np.ndarray
+        self,
+        nodes: np.ndarray,
+        values: np.ndarray,
+        blends: np.ndarray,
+        steps: Steps,
+        colors: np.ndarray,
     ) -> None:
         yuv = self._signal.decode(nodes, values, blends, steps) + _MID_GRAY
         rgb = round_shift(yuv @ _RGB_OF_YUV >> 13, FRACTION_BITS).clip(0, 255).astype(np.uint8)
-        colors[:] = rgb if self._voxels is None else spread(rgb, self._voxels.starts, self._voxels.order)
+        colors[:] = (
+            rgb if self._voxels is None else spread(rgb, self._voxels.starts, self._voxels.order)
+        )

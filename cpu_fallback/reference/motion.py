@@ -18,7 +18,12 @@ class MotionCoder:
     """Leaf v holds the vertices order[starts[v]:starts[v + 1]]."""
 
     def __init__(
-        self, tree: Tree, starts: np.ndarray, order: np.ndarray, key_voxels: np.ndarray, grid: np.ndarray
+        self,
+        tree: Tree,
+        starts: np.ndarray,
+        order: np.ndarray,
+        key_voxels: np.ndarray,
+        grid: np.ndarray,
     ) -> None:
         self._signal = SignalCoder(tree, MOTION)
         self._starts, self._order, self._grid = starts, order, grid
@@ -39,7 +44,9 @@ class MotionCoder:
         means = np.sign(sums) * (np.abs(sums) // np.diff(self._starts)[:, None])
         return self._signal.encode(means, steps, rounding, tolls)
 
-    def parting_error(self, samples: Voxels, faces: np.ndarray, upsample: int, colors: np.ndarray) -> int:
+    def parting_error(
+        self, samples: Voxels, faces: np.ndarray, upsample: int, colors: np.ndarray
+    ) -> int:
         """About four times the squared error of surfaces that share voxels, but have parted."""
         stride = -(-len(samples.codes) // PARTING_PROBES)
         begin, end = samples.starts[:-1:stride], samples.starts[1::stride]
@@ -52,7 +59,12 @@ class MotionCoder:
         return int((errors * (end - begin))[parted].sum()) * stride
 
     def decode(
-        self, nodes: np.ndarray, values: np.ndarray, blends: np.ndarray, steps: Steps, vertices: np.ndarray
+        self,
+        nodes: np.ndarray,
+        values: np.ndarray,
+        blends: np.ndarray,
+        steps: Steps,
+        vertices: np.ndarray,
     ) -> None:
         moved = spread(self._signal.decode(nodes, values, blends, steps), self._starts, self._order)
         vertices[:] = to_user(self._centers + moved, self._grid)

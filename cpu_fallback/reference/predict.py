@@ -55,10 +55,14 @@ class SignalCoder:
         def for_level(index: int, offsets: np.ndarray, step: np.ndarray) -> np.ndarray:
             nonlocal is_lonely
             level, butterflies = tree.levels[index], self._butterflies[index]
-            found, gains = quantize(butterflies.analyze(targets[index + 1] - offsets), step, rounding)
+            found, gains = quantize(
+                butterflies.analyze(targets[index + 1] - offsets), step, rounding
+            )
             block_gains = np.zeros((len(level.first), 3), np.int64)
             np.add.at(block_gains, butterflies.block, gains)
-            found *= (block_gains >= np.where(is_lonely, tolls[1], tolls[0])[:, None])[butterflies.block]
+            found *= (block_gains >= np.where(is_lonely, tolls[1], tolls[0])[:, None])[
+                butterflies.block
+            ]
             is_lonely = is_lonely | (np.bitwise_count(level.occupancy) > 1)
             is_lonely[butterflies.block[found.any(axis=1)]] = False
             is_lonely = is_lonely[level.parent]
@@ -140,7 +144,9 @@ class SignalCoder:
         children = butterflies.owners[butterflies.block % stride == 0]
         base, trend = self._past(index + 1)
         wanted = targets[index + 1] - self._spatial(index, targets[index]) - base
-        wanted, trend = (_limited(rows[children] - rows[children - 1], 1 << 19) for rows in (wanted, trend))
+        wanted, trend = (
+            _limited(rows[children] - rows[children - 1], 1 << 19) for rows in (wanted, trend)
+        )
         along, energy = int((wanted * trend).sum()), int((trend * trend).sum())
         if energy == 0:
             return plain

@@ -18,7 +18,10 @@ class Butterflies:
         weights = self._by_octant(level.child_weights[:, None])[..., 0]
         self.shares, self.spreads = np.zeros_like(weights), np.zeros_like(weights)
         for left, right in TURNS:
-            both, product = weights[:, left] + weights[:, right], weights[:, left] * weights[:, right]
+            both, product = (
+                weights[:, left] + weights[:, right],
+                weights[:, left] * weights[:, right],
+            )
             self.shares[:, right] = ((weights[:, right] << SHARE_BITS) + both // 2) // both.clip(1)
             self.spreads[:, right] = root_ratio(both, product.clip(1)) * (product > 0)
             weights[:, left] = both
@@ -32,7 +35,9 @@ class Butterflies:
         values = self._by_octant(means)
         for left, right in TURNS:
             values[:, right] -= values[:, left]
-            values[:, left] += round_shift(values[:, right] * self.shares[:, right, None], SHARE_BITS)
+            values[:, left] += round_shift(
+                values[:, right] * self.shares[:, right, None], SHARE_BITS
+            )
         return values[self._at]
 
     def synthesize(self, gaps: np.ndarray) -> np.ndarray:
@@ -40,7 +45,9 @@ class Butterflies:
         values = np.zeros((*self.shares.shape, 3), np.int64)
         values[self._at] = gaps
         for left, right in reversed(TURNS):
-            values[:, left] -= round_shift(values[:, right] * self.shares[:, right, None], SHARE_BITS)
+            values[:, left] -= round_shift(
+                values[:, right] * self.shares[:, right, None], SHARE_BITS
+            )
             values[:, right] += values[:, left]
         return values[self._level.parent, self._level.octant]
 

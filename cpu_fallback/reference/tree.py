@@ -66,7 +66,9 @@ class Tree:
         self.level_starts = np.cumsum([0, *sizes, len(leaves)], dtype=np.int32)
         self.occupancy = np.concatenate([level.occupancy for level in self.levels])
         self.first_child = np.cumsum([1, *np.bitwise_count(self.occupancy)], dtype=np.int32)
-        self.weights = np.concatenate([*(level.weights for level in self.levels), leaves], dtype=np.int32)
+        self.weights = np.concatenate(
+            [*(level.weights for level in self.levels), leaves], dtype=np.int32
+        )
         self.neighbors = np.zeros((0, 6), np.int32)
         if predictive:
             neighbors = np.zeros((1, 6), np.int32)

@@ -24,6 +24,8 @@ struct Grid {
   }
 };
 
-ELEMENT int64_t voxel_center(int32_t voxel) { return (2 * int64_t(voxel) + 1) << (kFractionBits - 1); }
+ELEMENT int64_t voxel_center(int32_t voxel) {
+  return (2 * int64_t(voxel) + 1) << (kFractionBits - 1);
+}
 
 }  // namespace gpu_codec

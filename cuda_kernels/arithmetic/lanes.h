@@ -65,18 +65,30 @@ struct Lanes {
   ELEMENT Row row() const { return {{int32_t(lane[0]), int32_t(lane[1]), int32_t(lane[2]), 0}}; }
 
   ELEMENT T operator[](int c) const { return lane[c]; }
-  ELEMENT Lanes operator+(Lanes b) const { return of(lane[0] + b[0], lane[1] + b[1], lane[2] + b[2]); }
-  ELEMENT Lanes operator-(Lanes b) const { return of(lane[0] - b[0], lane[1] - b[1], lane[2] - b[2]); }
-  ELEMENT Lanes operator*(Lanes b) const { return of(lane[0] * b[0], lane[1] * b[1], lane[2] * b[2]); }
+  ELEMENT Lanes operator+(Lanes b) const {
+    return of(lane[0] + b[0], lane[1] + b[1], lane[2] + b[2]);
+  }
+  ELEMENT Lanes operator-(Lanes b) const {
+    return of(lane[0] - b[0], lane[1] - b[1], lane[2] - b[2]);
+  }
+  ELEMENT Lanes operator*(Lanes b) const {
+    return of(lane[0] * b[0], lane[1] * b[1], lane[2] * b[2]);
+  }
   ELEMENT Lanes operator*(T factor) const { return *this * all(factor); }
-  ELEMENT Lanes operator>>(int bits) const { return of(lane[0] >> bits, lane[1] >> bits, lane[2] >> bits); }
+  ELEMENT Lanes operator>>(int bits) const {
+    return of(lane[0] >> bits, lane[1] >> bits, lane[2] >> bits);
+  }
   ELEMENT Lanes least(Lanes b) const {
-    return of(b[0] < lane[0] ? b[0] : lane[0], b[1] < lane[1] ? b[1] : lane[1], b[2] < lane[2] ? b[2] : lane[2]);
+    return of(b[0] < lane[0] ? b[0] : lane[0], b[1] < lane[1] ? b[1] : lane[1],
+              b[2] < lane[2] ? b[2] : lane[2]);
   }
   ELEMENT Lanes most(Lanes b) const {
-    return of(b[0] > lane[0] ? b[0] : lane[0], b[1] > lane[1] ? b[1] : lane[1], b[2] > lane[2] ? b[2] : lane[2]);
+    return of(b[0] > lane[0] ? b[0] : lane[0], b[1] > lane[1] ? b[1] : lane[1],
+              b[2] > lane[2] ? b[2] : lane[2]);
   }
-  ELEMENT bool any_above(Lanes b) const { return (lane[0] > b[0]) | (lane[1] > b[1]) | (lane[2] > b[2]); }
+  ELEMENT bool any_above(Lanes b) const {
+    return (lane[0] > b[0]) | (lane[1] > b[1]) | (lane[2] > b[2]);
+  }
 };
 
 // value / 2^bits, with halves rounded up.

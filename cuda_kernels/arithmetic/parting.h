@@ -9,13 +9,16 @@ namespace gpu_codec {
 constexpr int32_t kPartingProbes = 4096;
 constexpr int64_t kPartedDistance = 4 << kFractionBits;
 
-ELEMENT int32_t parting_stride(int32_t voxels) { return (voxels + kPartingProbes - 1) / kPartingProbes; }
+ELEMENT int32_t parting_stride(int32_t voxels) {
+  return (voxels + kPartingProbes - 1) / kPartingProbes;
+}
 
 // For a voxel of `count` samples with the given first and last: `count` times the squared
 // difference of their colors if they have parted, else 0. That is about 4 times the squared error.
 // `displacements` are the vertices', from the key pose.
 ELEMENT int64_t parting_error(int32_t first, int32_t last, int32_t count, int upsample,
-                              const int32_t* faces, const Row* displacements, const uint8_t* colors) {
+                              const int32_t* faces, const Row* displacements,
+                              const uint8_t* colors) {
   const int per_face = (upsample + 1) * (upsample + 2) / 2;
   const auto moved = [&](int32_t sample) {
     const int32_t* corner = faces + 3 * (sample / per_face);

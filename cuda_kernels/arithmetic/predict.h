@@ -27,17 +27,20 @@ struct Gradient {
   L along[3];
 
   ELEMENT L offset(const Place& place) const {
-    return (along[0] * place.offset[0] + along[1] * place.offset[1] + along[2] * place.offset[2]) >> kCubeBits;
+    return (along[0] * place.offset[0] + along[1] * place.offset[1] + along[2] * place.offset[2]) >>
+           kCubeBits;
   }
 };
 
 // `means` starts at the node's level.
 template <class L>
-ELEMENT Gradient<L> fitted_gradient(L mean, const Neighbors& around, const Slopes& slopes, const Row* means) {
+ELEMENT Gradient<L> fitted_gradient(L mean, const Neighbors& around, const Slopes& slopes,
+                                    const Row* means) {
   Gradient<L> gradient = {{L::all(0), L::all(0), L::all(0)}};
   UNROLL for (int side = 0; side < 6; ++side) {
     const L rise = L::load(means[around.at[side]]) - mean;
-    UNROLL for (int a = 0; a < 3; ++a) gradient.along[a] = gradient.along[a] + rise * slopes.of[side][a];
+    UNROLL for (int a = 0; a < 3; ++a) gradient.along[a] =
+        gradient.along[a] + rise * slopes.of[side][a];
   }
   UNROLL for (int a = 0; a < 3; ++a) gradient.along[a] = gradient.along[a] >> kCubeBits;
   return gradient;
@@ -48,7 +51,8 @@ template <class L>
 ELEMENT Gradient<L> central_gradient(const Neighbors& around, const Row* means) {
   Gradient<L> gradient;
   UNROLL for (int a = 0; a < 3; ++a) {
-    gradient.along[a] = (L::load(means[around.at[2 * a + 1]]) - L::load(means[around.at[2 * a]])) * 5 >> 3;
+    gradient.along[a] =
+        (L::load(means[around.at[2 * a + 1]]) - L::load(means[around.at[2 * a]])) * 5 >> 3;
   }
   return gradient;
 }
@@ -90,7 +94,9 @@ struct BlendSums {
 
   ELEMENT int blend(int otherwise) const {
     if (trend == 0) return otherwise;
-    return along <= 0 ? 0 : int(clamp_to<int64_t>(((along << kBlendBits) + trend / 2) / trend, 0, 1 << kBlendBits));
+    return along <= 0 ? 0
+                      : int(clamp_to<int64_t>(((along << kBlendBits) + trend / 2) / trend, 0,
+                                              1 << kBlendBits));
   }
 };
 

@@ -34,7 +34,9 @@ ELEMENT Butterfly join_spans(int64_t left, int64_t right) {
           integer_root((both << 2 * kSpreadBits) / (left * right))};
 }
 
-ELEMENT int32_t root_spread(int64_t weight) { return integer_root((int64_t(1) << 2 * kSpreadBits) / weight); }
+ELEMENT int32_t root_spread(int64_t weight) {
+  return integer_root((int64_t(1) << 2 * kSpreadBits) / weight);
+}
 
 ELEMENT int64_t gap_step(int32_t step, int32_t spread) {
   return (int64_t(step) * spread + (1 << kSpreadBits) - 1) >> kSpreadBits;
@@ -74,7 +76,9 @@ class Butterflies {
   }
 
   // The child, counted from the block's first, under whose number butterfly s is sent.
-  static ELEMENT int owner(uint32_t occupancy, int s) { return count_bits(occupancy & ((1u << s) - 1)); }
+  static ELEMENT int owner(uint32_t occupancy, int s) {
+    return count_bits(occupancy & ((1u << s) - 1));
+  }
 
   ELEMENT bool exists(int s) const { return at_[s].spread != 0; }
 
@@ -90,13 +94,15 @@ class Butterflies {
 
   // Returns a bit for each butterfly that has a nonzero.
   template <class L>
-  ELEMENT uint32_t quantize(const L (&gaps)[8], const Quantizer& quantizer, int32_t toll, Row (&integers)[8]) const {
+  ELEMENT uint32_t quantize(const L (&gaps)[8], const Quantizer& quantizer, int32_t toll,
+                            Row (&integers)[8]) const {
     uint32_t sent = 0;
     UNROLL for (int c = 0; c < 3; ++c) {
       int32_t gain = 0;
       UNROLL for (int s = 1; s < 8; ++s) {
         const int64_t step = gap_step(quantizer.steps[c], at_[s].spread);
-        integers[s].channel[c] = exists(s) ? quantize_gap(gaps[s][c], step, quantizer.rounding, gain) : 0;
+        integers[s].channel[c] =
+            exists(s) ? quantize_gap(gaps[s][c], step, quantizer.rounding, gain) : 0;
       }
       UNROLL for (int s = 1; s < 8; ++s) {
         if (gain < toll) integers[s].channel[c] = 0;
@@ -108,11 +114,14 @@ class Butterflies {
 
   // The change in each octant's detail that the integers marked in `sent` stand for.
   template <class Signal, class L>
-  ELEMENT void synthesize(const Row (&integers)[8], uint32_t sent, const int32_t* steps, L (&changes)[8]) const {
+  ELEMENT void synthesize(const Row (&integers)[8], uint32_t sent, const int32_t* steps,
+                          L (&changes)[8]) const {
     changes[0] = L::all(0);
     UNROLL for (int turn = 6; turn >= 0; --turn) {
       const int right = octant(turn), left = right & (right - 1);
-      const L gap = sent >> right & 1 ? dequantize_gaps<Signal, L>(integers[right], steps, at_[right].spread) : L::all(0);
+      const L gap = sent >> right & 1
+                        ? dequantize_gaps<Signal, L>(integers[right], steps, at_[right].spread)
+                        : L::all(0);
       changes[left] = changes[left] - round_shift(gap * at_[right].share, kShareBits);
       changes[right] = changes[left] + gap;
     }

@@ -56,8 +56,10 @@ struct Taps {
 template <class Texel>
 ELEMENT auto sample_texture(Texel texel, int32_t width, int32_t height, int64_t u, int64_t v) {
   const Taps x(u, width), y(kUvOne - v, height);
-  const auto upper = texel(y.first, x.first) * (256 - x.weight) + texel(y.first, x.second) * x.weight;
-  const auto lower = texel(y.second, x.first) * (256 - x.weight) + texel(y.second, x.second) * x.weight;
+  const auto upper =
+      texel(y.first, x.first) * (256 - x.weight) + texel(y.first, x.second) * x.weight;
+  const auto lower =
+      texel(y.second, x.first) * (256 - x.weight) + texel(y.second, x.second) * x.weight;
   return round_shift(upper * (256 - y.weight) + lower * y.weight, 16);
 }
 

@@ -21,7 +21,8 @@ struct alignas(4) Centroid {
   uint8_t at[3];
 };
 
-// The nodes at -x, +x, -y, +y, -z and +z, by index in the level; the node itself where there is none.
+// The nodes at -x, +x, -y, +y, -z and +z, by index in the level; the node itself where there is
+// none.
 struct alignas(8) Neighbors {
   int32_t at[6];
 };
@@ -88,12 +89,13 @@ ELEMENT Neighbors child_neighbors(int32_t parent, const Neighbors& around, int o
 ELEMENT Slopes fit_slopes(int32_t node, const Neighbors& around, const Centroid* centroids) {
   constexpr int kNear = 4915;  // 0.3 cubes squared
   constexpr int kRidge = 192;  // of 2^10
-  constexpr int kGain = 19;   // of 2^4; makes up for the ridge
+  constexpr int kGain = 19;    // of 2^4; makes up for the ridge
   int32_t pull[6][3];          // weight times distance, 2^19 to one
   int64_t m[3][3] = {};
   UNROLL for (int side = 0; side < 6; ++side) {
     int32_t to[3];
-    UNROLL for (int a = 0; a < 3; ++a) to[a] = centroids[around.at[side]].at[a] - centroids[node].at[a];
+    UNROLL for (int a = 0; a < 3; ++a) to[a] =
+        centroids[around.at[side]].at[a] - centroids[node].at[a];
     if (around.at[side] != node) to[side / 2] += side & 1 ? 1 << kCubeBits : -(1 << kCubeBits);
     const int32_t weight = (1 << 26) / (to[0] * to[0] + to[1] * to[1] + to[2] * to[2] + kNear);
     UNROLL for (int a = 0; a < 3; ++a) {
@@ -112,14 +114,16 @@ ELEMENT Slopes fit_slopes(int32_t node, const Neighbors& around, const Centroid*
     }
   }
   // The ridge keeps the determinant positive, and every entry of the inverse under 8.
-  const int64_t determinant = m[0][0] * adjugate[0][0] + m[0][1] * adjugate[0][1] + m[0][2] * adjugate[0][2];
+  const int64_t determinant =
+      m[0][0] * adjugate[0][0] + m[0][1] * adjugate[0][1] + m[0][2] * adjugate[0][2];
   const int64_t reciprocal = (int64_t(kGain) << 46) / determinant;
   Slopes slopes;
   UNROLL for (int a = 0; a < 3; ++a) {
     int64_t inverse[3];  // 2^12 to one
     UNROLL for (int b = 0; b < 3; ++b) inverse[b] = adjugate[a][b] * reciprocal >> 28;
     UNROLL for (int side = 0; side < 6; ++side) {
-      const int64_t sum = inverse[0] * pull[side][0] + inverse[1] * pull[side][1] + inverse[2] * pull[side][2];
+      const int64_t sum =
+          inverse[0] * pull[side][0] + inverse[1] * pull[side][1] + inverse[2] * pull[side][2];
       slopes.of[side][a] = int16_t(clamp_to<int64_t>((sum + (1 << 23)) >> 24, -256, 256));
     }
   }

@@ -1,8 +1,11 @@
 add_extension(_entropy
+  coefficients.cpp
   connectivity.cpp
   connectivity_binding.cpp
   mesh_gluing.cpp
   module.cpp
   occupancy.cpp
   occupancy_binding.cpp
+  rlgr.cpp
+  signal_binding.cpp
 )

@@ -42,8 +42,8 @@ struct Model {
 };
 
 struct BlockState {
-  uint16_t frame;  // the last in which it was live, counting from 1
-  uint8_t heat;    // a running mean of its magnitudes, over the frames in which it was live
+  uint16_t frame;    // the last in which it was live, counting from 1
+  uint8_t heat;      // a running mean of its magnitudes, over the frames in which it was live
   uint8_t size : 5;  // the sum of its magnitudes in that frame, once coded
   uint8_t axes : 3;  // along which it had nonzeros
 };
@@ -70,18 +70,20 @@ struct CoefficientCoder::State {
 namespace {
 
 // The live blocks of each level, found from the nonzeros upward.
-std::vector<std::vector<int32_t>> find_live_blocks(const TreeShape& tree, std::span<const int32_t> nodes) {
+std::vector<std::vector<int32_t>> find_live_blocks(const TreeShape& tree,
+                                                   std::span<const int32_t> nodes) {
   std::vector<std::vector<int32_t>> live(tree.depth() + 1);
   std::vector<int32_t> children;
   for (int level = tree.depth() - 1; level >= 0; --level) {
     children.clear();
     std::merge(std::ranges::lower_bound(nodes, tree.level_starts[level + 1]),
-               std::ranges::lower_bound(nodes, tree.level_starts[level + 2]), live[level + 1].begin(),
-               live[level + 1].end(), std::back_inserter(children));
+               std::ranges::lower_bound(nodes, tree.level_starts[level + 2]),
+               live[level + 1].begin(), live[level + 1].end(), std::back_inserter(children));
     int32_t block = tree.level_starts[level];
     for (const int32_t child : children) {
       // A block has at most eight children, so this stride cannot overshoot.
-      while (tree.first_child[block + 1] <= child) block += 1 + (child - tree.first_child[block + 1]) / 8;
+      while (tree.first_child[block + 1] <= child)
+        block += 1 + (child - tree.first_child[block + 1]) / 8;
       if (live[level].empty() || live[level].back() != block) live[level].push_back(block);
     }
   }
@@ -133,7 +135,9 @@ class Walk {
       changed = code_bit(coder_, rows_.blends[level] != blend, model_.blend_changes[changed]);
       if (changed) {
         int path = 1;
-        for (int bit = 4; bit >= 0; --bit) path = 2 * path + code_bit(coder_, rows_.blends[level] >> bit & 1, model_.blend_bits[path]);
+        for (int bit = 4; bit >= 0; --bit)
+          path =
+              2 * path + code_bit(coder_, rows_.blends[level] >> bit & 1, model_.blend_bits[path]);
         if (path - 32 > 16) throw StreamError("a temporal weight is above one");
         blend = uint8_t(path - 32);
       }
@@ -148,14 +152,16 @@ class Walk {
 
   void enliven(int32_t node, int above_size, int above_axes) {
     BlockState& block = state_.blocks[node];
-    next_live_.push_back({node, uint8_t(age_class(block)), uint8_t(above_size), uint8_t(above_axes)});
+    next_live_.push_back(
+        {node, uint8_t(age_class(block)), uint8_t(above_size), uint8_t(above_axes)});
     block.frame = state_.frame;
     block.size = 0;
     block.axes = 0;
   }
 
   void code_block(int level, const LiveBlock& live) {
-    const int32_t first = tree_.first_child[live.node], count = tree_.first_child[live.node + 1] - first;
+    const int32_t first = tree_.first_child[live.node],
+                  count = tree_.first_child[live.node + 1] - first;
     const bool is_last = level + 1 == tree_.depth();
     if (count == 1) {
       if (is_last) return;
@@ -185,13 +191,18 @@ class Walk {
       occupancy &= occupancy - 1;
       const int axis = std::bit_width(uint32_t(before ^ std::countr_zero(occupancy))) - 1;
       const int32_t node = first + c;
-      const int weight = size_class(std::min(tree_.weights[node], tree_.weights[node - 1]) >> context.height, kWeights);
+      const int weight = size_class(
+          std::min(tree_.weights[node], tree_.weights[node - 1]) >> context.height, kWeights);
       auto& cells = model_.row;
       const bool must = is_last && c + 1 == count && !with_rows;
-      if (must || code_bit(coder_, is_next(node), cells.weight[context.height][weight], cells.past[context.age][context.heat],
-                           cells.near[above_class][around_class], cells.block[is_last][count - c][size_class(context.size, 6)],
-                           cells.axis[axis][live.above_axes >> axis & 1][std::min(around_axes >> 8 * axis & 7, 3u)][context.axes >> axis & 1],
-                           cells.last[state_.last_signs[node] ? 1 + (context.age == 0) : 0][std::min(c, 4) - 1])) {
+      if (must ||
+          code_bit(coder_, is_next(node), cells.weight[context.height][weight],
+                   cells.past[context.age][context.heat], cells.near[above_class][around_class],
+                   cells.block[is_last][count - c][size_class(context.size, 6)],
+                   cells.axis[axis][live.above_axes >> axis & 1]
+                             [std::min(around_axes >> 8 * axis & 7, 3u)][context.axes >> axis & 1],
+                   cells.last[state_.last_signs[node] ? 1 + (context.age == 0) : 0]
+                             [std::min(c, 4) - 1])) {
         code_row(node, axis, context);
         with_rows |= 1u << c;
       } else {
@@ -205,7 +216,8 @@ class Walk {
   }
 
   // Says which of a block's children are live.
-  void code_children(int level, int32_t first, int count, uint32_t with_rows, const Context& context) {
+  void code_children(int level, int32_t first, int count, uint32_t with_rows,
+                     const Context& context) {
     const BlockState* level_blocks = &state_.blocks[tree_.level_starts[level + 1]];
     const bool are_last = level + 2 == tree_.depth();
     const int size = size_class(context.size);
@@ -213,17 +225,23 @@ class Walk {
     for (int c = 0; c < count; ++c) {
       const int32_t node = first + c;
       const int children = tree_.first_child[node + 1] - tree_.first_child[node];
-      if (tree_.weights[node] == 1 || (are_last && children == 1)) continue;  // it has no coefficient
+      if (tree_.weights[node] == 1 || (are_last && children == 1))
+        continue;  // it has no coefficient
       int around = 0;
-      for (int side = 0; side < 6; side += 2) around += level_blocks[tree_.neighbors[6 * size_t(node) + side]].frame == state_.frame;
+      for (int side = 0; side < 6; side += 2)
+        around += level_blocks[tree_.neighbors[6 * size_t(node) + side]].frame == state_.frame;
       const BlockState& child = state_.blocks[node];
       const bool wanted = !wanted_live_.empty() && wanted_live_[0] == node;
       const int owed = with_rows || lives ? 0 : c + 1 < count ? 1 : 2;
       auto& cells = model_.live;
-      if (code_bit(coder_, wanted, cells.weight[context.height][size_class(tree_.weights[node] >> (context.height - 1), kWeights)],
-                   cells.past[age_class(child)][size_class(child.heat / 2)],
-                   cells.above[std::min(context.height, 3) - 1][size][std::popcount(with_rows >> c & 3)],
-                   cells.siblings[std::min(lives, 3)][std::min(deaths, 3)][owed], cells.around[around][context.near], cells.shape[are_last][children])) {
+      if (code_bit(
+              coder_, wanted,
+              cells.weight[context.height]
+                          [size_class(tree_.weights[node] >> (context.height - 1), kWeights)],
+              cells.past[age_class(child)][size_class(child.heat / 2)],
+              cells.above[std::min(context.height, 3) - 1][size][std::popcount(with_rows >> c & 3)],
+              cells.siblings[std::min(lives, 3)][std::min(deaths, 3)][owed],
+              cells.around[around][context.near], cells.shape[are_last][children])) {
         if constexpr (Coder::kEncodes) wanted_live_ = wanted_live_.subspan(1);
         enliven(node, std::min(context.size, 31u), context.axes);
         ++lives;
@@ -245,15 +263,18 @@ class Walk {
       auto& cells = model_.channel[c];
       const bool must = c + 1 == kChannels && !earlier;
       if (must || code_bit(coder_, value != 0, cells.height[context.height][earlier],
-                           cells.block[std::min(context.rows_in[c], 2)][std::min<int>(context.rows - context.rows_in[c], 2)][std::min(row_size, 3u)],
-                           cells.near[context.near][earlier], cells.last[state_.last_signs[node] != 0][last_sign != 0])) {
+                           cells.block[std::min(context.rows_in[c], 2)][std::min<int>(
+                               context.rows - context.rows_in[c], 2)][std::min(row_size, 3u)],
+                           cells.near[context.near][earlier],
+                           cells.last[state_.last_signs[node] != 0][last_sign != 0])) {
         const uint32_t magnitude = code_magnitude(std::abs(value), c, row_size, context);
         const auto trits = [](int pairs) { return (pairs & 3) + 3 * (pairs >> 2 & 3); };
         const int previous = context.signs >> 2 * c & 3;
         const int lead = c == 2 && !(signs & 3) ? 2 : 0;  // the earlier channel to compare with
-        const bool negative = code_bit(coder_, value < 0, model_.sign[c].last[last_sign][std::min(context.age, 2)],
-                                       model_.sign[c].row[trits(signs)][3 * previous + (context.signs >> lead & 3)],
-                                       model_.sign[c].block[previous][axis == context.signs_axis]);
+        const bool negative =
+            code_bit(coder_, value < 0, model_.sign[c].last[last_sign][std::min(context.age, 2)],
+                     model_.sign[c].row[trits(signs)][3 * previous + (context.signs >> lead & 3)],
+                     model_.sign[c].block[previous][axis == context.signs_axis]);
         value = negative ? -int32_t(magnitude) : int32_t(magnitude);
         row_size += std::min(magnitude, 1u << 16);
         signs |= (1 + negative) << 2 * c;
@@ -271,16 +292,21 @@ class Walk {
   }
 
   // Elias gamma: the exponent in unary and the first bit under it are modeled, the rest are raw.
-  uint32_t code_magnitude(uint32_t magnitude, int channel, uint32_t row_size, const Context& context) {
-    const int block = context.rows ? size_class(2 * context.size / context.rows) : 0, row = size_class(row_size);
+  uint32_t code_magnitude(uint32_t magnitude, int channel, uint32_t row_size,
+                          const Context& context) {
+    const int block = context.rows ? size_class(2 * context.size / context.rows) : 0,
+              row = size_class(row_size);
     int exponent = 0;
     for (; exponent < kMaxExponent; ++exponent) {
       auto& cells = model_.exponent[std::min(exponent, kExponents - 1)];
-      if (!code_bit(coder_, magnitude >> exponent > 1, cells.height[channel][context.height], cells.near[context.near],
-                    cells.block[block], cells.row[channel][row], cells.past[context.heat])) break;
+      if (!code_bit(coder_, magnitude >> exponent > 1, cells.height[channel][context.height],
+                    cells.near[context.near], cells.block[block], cells.row[channel][row],
+                    cells.past[context.heat]))
+        break;
     }
     if (exponent == 0) return 1;
-    const uint32_t top = 2 + code_bit(coder_, magnitude >> (exponent - 1) & 1, model_.mantissa[std::min(exponent, kExponents - 1)]);
+    const uint32_t top = 2 + code_bit(coder_, magnitude >> (exponent - 1) & 1,
+                                      model_.mantissa[std::min(exponent, kExponents - 1)]);
     return top << (exponent - 1) | code_raw_bits(coder_, magnitude, exponent - 1);
   }
 

@@ -6,6 +6,7 @@ namespace gpu_codec {
 
 void bind_connectivity(nb::module_& module);
 void bind_occupancy(nb::module_& module);
+void bind_signal_coders(nb::module_& module);
 
 static void translate_stream_error(const std::exception_ptr& thrown, void*) {
   try {
@@ -24,4 +25,5 @@ NB_MODULE(_entropy, module) {
   module.doc() = "The host's entropy coders";
   bind_connectivity(module);
   bind_occupancy(module);
+  bind_signal_coders(module);
 }

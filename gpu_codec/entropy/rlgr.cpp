@@ -17,7 +17,8 @@ struct Parameters {
   int rice_bits() const { return rice_quarters / 4; }
 
   void saw_prefix(uint64_t prefix) {
-    rice_quarters = prefix ? int(std::min<uint64_t>(rice_quarters + prefix - 1, 128)) : std::max(rice_quarters - 2, 0);
+    rice_quarters = prefix ? int(std::min<uint64_t>(rice_quarters + prefix - 1, 128))
+                           : std::max(rice_quarters - 2, 0);
   }
   void saw_zero() { run_quarters += 3; }
   void saw_full_run() { run_quarters += 2; }
@@ -85,7 +86,8 @@ uint64_t get_rice(BitReader& in, Parameters& parameters) {
 
 }  // namespace
 
-std::vector<uint8_t> encode_rlgr(std::span<const int32_t> positions, std::span<const int32_t> values, int64_t length) {
+std::vector<uint8_t> encode_rlgr(std::span<const int32_t> positions,
+                                 std::span<const int32_t> values, int64_t length) {
   BitWriter out;
   Parameters parameters;
   int64_t at = 0;

@@ -14,7 +14,8 @@ struct SparseSequence {
   std::vector<int32_t> values;     // none zero
 };
 
-std::vector<uint8_t> encode_rlgr(std::span<const int32_t> positions, std::span<const int32_t> values, int64_t length);
+std::vector<uint8_t> encode_rlgr(std::span<const int32_t> positions,
+                                 std::span<const int32_t> values, int64_t length);
 SparseSequence decode_rlgr(std::span<const uint8_t> bytes, int64_t length);
 
 }  // namespace gpu_codec

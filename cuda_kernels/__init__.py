@@ -1,0 +1,1 @@
+"""The `cuda` backend: kernels in .cu files, and the CuPy code that launches them."""

@@ -1,0 +1,1 @@
+"""Packets and the .dpc file, as docs/format.md lays them out."""
