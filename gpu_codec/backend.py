@@ -91,6 +91,19 @@ def cuda_problem(device: int | None = None) -> str | None:
     return find_problem(device)
 
 
+def cuda_devices() -> list[str]:
+    """The name and memory of each GPU, in the order of "cuda:N"."""
+    if cuda_problem():
+        return []
+    import cupy
+
+    runtime = cupy.cuda.runtime
+    devices = map(runtime.getDeviceProperties, range(runtime.getDeviceCount()))
+    return [
+        f"{each['name'].decode()}, {each['totalGlobalMem'] / 2**30:.0f} GiB" for each in devices
+    ]
+
+
 def _load_cuda(device: int | None) -> Backend:
     if problem := cuda_problem(device):
         raise BackendError(f"the cuda backend cannot run: {problem}")

@@ -100,6 +100,15 @@ class Clip:
         self.metadata = self._reader.metadata
 
     @property
+    def backend(self) -> str:
+        """The name of the backend that decodes."""
+        return self._decoder.backend
+
+    @property
+    def is_seekable(self) -> bool:
+        return self._entries is not None
+
+    @property
     def keyframes(self) -> list[int]:
         return [index for index, entry in enumerate(self._index) if entry.keyframe]
 

@@ -78,7 +78,7 @@ class Decoder:
         for group in self._groups:
             if (group.number + 1, group.checksum) == (
                 packet.number,
-                packet.section(Tag.PREDECESSOR),
+                packet.predecessor,
             ):
                 self.reset()
                 return group

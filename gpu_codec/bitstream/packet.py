@@ -97,6 +97,11 @@ class Packet:
         return {"geometry": geometry, "color": color, "header": len(self) - geometry - color}
 
     @property
+    def predecessor(self) -> bytes | None:
+        """The checksum of the packet that this one is predicted from."""
+        return self.sections.get(Tag.PREDECESSOR)
+
+    @property
     def metadata(self) -> dict[str, Any]:
         return wire.unpack_metadata(self.sections.get(Tag.METADATA, b"{}"))
 

@@ -1,0 +1,123 @@
+"""`gpu-codec encode`."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gpu_codec
+from gpu_codec.cli import common
+from gpu_codec.cli.common import counted, note, si
+from gpu_codec.cli.settings import reading_options, settings_from, settings_options
+from gpu_codec.errors import FrameError
+from gpu_codec.frame import Frame
+from gpu_codec.settings import Settings
+
+
+@click.command()
+@click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="OUT.dpc",
+    help="The file to write, or - for standard output.",
+)
+@settings_options
+@reading_options
+@common.options(
+    common.backend_option, common.threads_option, common.force_option, common.stats_option
+)
+def encode(
+    inputs: tuple[str, ...],
+    output: str,
+    upsample: int | None,
+    no_color: bool,
+    allow_outside: bool,
+    track: bool,
+    tolerance: float | None,
+    backend: str,
+    force: bool,
+    stats: bool,
+    **chosen: Any,
+) -> None:
+    """Compress a sequence of meshes or point clouds.
+
+    INPUT is a folder, a glob, a pattern such as f%04d.obj, or files: OBJ, PLY, glTF, GLB or Draco.
+    """
+    settings = settings_from(**chosen)
+    if tolerance is not None and not track:
+        raise click.UsageError("--tolerance needs --track")
+    with common.stage_report(stats):
+        sequence = gpu_codec.read_frames(
+            inputs[0] if len(inputs) == 1 else list(inputs),
+            upsample,
+            color=not no_color,
+            allow_outside=allow_outside,
+            read_ahead=0 if settings.threads == 1 else 2,
+        )
+        frames: Iterable[Frame] = sequence
+        if track:
+            frames = gpu_codec.track(frames, settings.lattice_depth, tolerance, upsample=upsample)
+        tally = write_take(frames, sequence.paths, output, settings, backend, force)
+    if not track and tally["unpredictable"] > max(len(sequence) // 2, 1):
+        note(
+            "note: these frames share no mesh, so each is a key frame. --track would fit one mesh and "
+            "follow it: slower to encode and not exact, but smaller for dense, steady captures"
+        )
+
+
+def write_take(
+    frames: Iterable[Frame],
+    names: Sequence[Path | str],
+    output: str | Path,
+    settings: Settings,
+    backend: str,
+    force: bool,
+) -> Counter[str]:
+    """Encode with a progress bar, and close with a line of size, rate and speed."""
+    started = time.perf_counter()
+    tally: Counter[str] = Counter()
+
+    def counting() -> Iterator[Frame]:
+        for frame in frames:
+            tally["points"] += len(frame.vertices)
+            yield frame
+
+    with (
+        common.whole_output(output, force) as file,
+        gpu_codec.open(file, "w", settings, backend=backend) as out,
+    ):
+        last_shape = None
+        try:
+            for packet in common.progress(
+                out.encoder.encode_all(counting()), "encoding", len(names)
+            ):
+                out.write_packet(packet)
+                tally.update(packet.sizes, frames=1, keys=packet.keyframe)
+                if header := packet.header:
+                    shape = (header.vertices, header.faces)
+                    tally["unpredictable"] += header.faces is None or shape != last_shape
+                    last_shape = shape
+        except FrameError as error:
+            raise FrameError(f"{names[tally['frames']]}: {error}") from None
+    encoder, seconds = out.encoder, time.perf_counter() - started
+    if encoder.lattice and encoder.lattice.is_integer:
+        note(
+            "note: the coordinates are integers, so the voxels are that grid and they come back exactly"
+        )
+    if encoder.merged_points:
+        note(
+            f"note: {encoder.merged_points:,} of {counted(tally['points'], 'point')} shared a voxel "
+            "with another and were averaged; a greater --depth keeps more of them apart"
+        )
+    note(
+        f"{output}: {counted(tally['frames'], 'frame')} ({tally['keys']} key), {si(out.size, 'B')} "
+        f"({100 * tally['color'] / out.size:.0f} % color), "
+        f"{si(8 * out.size * settings.fps / tally['frames'], 'bit/s')} at {settings.fps:g} fps; "
+        f"encoded at {tally['frames'] / seconds:.1f} frames/s on {encoder.backend}"
+    )
+    return tally
