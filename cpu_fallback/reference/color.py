@@ -8,7 +8,7 @@ from cpu_fallback.reference.tree import Tree, round_shift
 from cpu_fallback.reference.voxelize import Voxels, spread, voxel_sums
 
 _MID_GRAY = np.array([128 << FRACTION_BITS, 0, 0])
-_YUV_OF_RGB = np.array([[3483, -1877, 8192], [11718, -6315, -7441], [1183, 8192, -751]])  # of 2**14
+YUV_OF_RGB = np.array([[3483, -1877, 8192], [11718, -6315, -7441], [1183, 8192, -751]])  # of 2**14
 _RGB_OF_YUV = np.array([[8192, 8192, 8192], [0, -1535, 15201], [12901, -3835, 0]])  # of 2**13
 
 
@@ -25,7 +25,7 @@ class ColorCoder:
         _, starts, order = self._voxels
         counts = np.diff(starts)[:, None]
         rgb = ((voxel_sums(colors, starts, order) << FRACTION_BITS) + counts // 2) // counts
-        yuv = round_shift(rgb @ _YUV_OF_RGB, 14) - _MID_GRAY
+        yuv = round_shift(rgb @ YUV_OF_RGB, 14) - _MID_GRAY
         return self._signal.encode(yuv, steps, rounding, tolls)
 
     def decode(
