@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "gpu_codec/entropy/mesh_lattice.hpp"
 #include "gpu_codec/entropy/mesh_order.hpp"
 #include "gpu_codec/entropy/mesh_surface.hpp"
 #include "gpu_codec/entropy/mesh_vertices.hpp"
@@ -45,8 +46,13 @@ CodedMesh encode_mesh(std::span<const Voxel> voxels, std::span<const int32_t> ve
   if (std::ranges::any_of(vertex_of_corner, [&](uint32_t v) { return v >= voxels.size(); }))
     throw std::invalid_argument("a face uses a vertex that is not there");
 
-  const Source source{voxels, vertex_of_corner, glue_faces(voxels, vertex_of_corner, depth)};
   RangeEncoder coder;
+  std::vector<Voxel> places;
+  if (auto lattice = find_lattice(voxels, depth); code_raw_bits(coder, lattice.has_value(), 1)) {
+    code_lattice(coder, *lattice, depth);
+    voxels = places = to_places(*lattice, voxels);
+  }
+  const Source source{voxels, vertex_of_corner, glue_faces(voxels, vertex_of_corner, depth)};
   auto [surface, vertices] = code_mesh(coder, source, voxels.size(), face_count, depth, keep_order);
   CodedMesh coded{coder.finish(), std::move(vertices.source), std::move(surface.source_of_face),
                   std::vector<uint8_t>(face_count)};
@@ -67,7 +73,11 @@ DecodedMesh decode_mesh(std::span<const uint8_t> data, int64_t vertex_count, int
   if (!is_codable(vertex_count, face_count, depth))
     throw StreamError("a mesh's depth or counts are out of range");
   RangeDecoder coder(data);
+  Lattice lattice;
+  const bool has_lattice = code_raw_bits(coder, 0, 1);
+  if (has_lattice) code_lattice(coder, lattice, depth);
   Vertices vertices = code_mesh(coder, {}, vertex_count, face_count, depth, keep_order).second;
+  if (has_lattice) from_places(lattice, vertices.voxels);
   return {std::move(vertices.voxels), std::move(vertices.of_corner)};
 }
 

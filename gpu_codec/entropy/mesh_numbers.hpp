@@ -23,6 +23,12 @@ using Tallies = typename Table<Tally, kSizes...>::Type;
 template <size_t... kSizes>
 using LightCells = typename Table<LightCell, kSizes...>::Type;
 
+// About 4 log2(1 + value / 4): four steps an octave.
+constexpr int log_level(uint32_t value) {
+  const int octave = width_of(value + 4) - 3;
+  return 4 * octave + static_cast<int>((value + 4) >> octave) - 4;
+}
+
 // 0, 1, -1, 2, -2... become 0, 1, 2, 3, 4...
 constexpr uint32_t fold(int32_t value) { return value > 0 ? 2u * value - 1 : 0u - 2u * value; }
 constexpr int32_t unfold(uint32_t folded) {

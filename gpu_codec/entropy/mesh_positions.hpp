@@ -34,12 +34,6 @@ struct Surroundings {
   int shape;  // of the border here; each has weights of its own
 };
 
-// Four steps an octave.
-inline int log_level(uint32_t value) {
-  const int octave = width_of(value + 4) - 3;
-  return 4 * octave + static_cast<int>((value + 4) >> octave) - 4;
-}
-
 // A coordinate, given a prediction and the error to expect: an adaptive Golomb code.
 class ResidualModel {
  public:
