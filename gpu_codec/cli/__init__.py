@@ -13,12 +13,14 @@ from gpu_codec.cli.demo import demo
 from gpu_codec.cli.doctor import doctor
 from gpu_codec.cli.encode import encode
 from gpu_codec.cli.info import info
+from gpu_codec.cli.render import render
 from gpu_codec.errors import CodecError, CodecWarning
 
 COMMANDS = [
     encode,
     decode,
     info,
+    render,
     demo,
     doctor,
 ]

@@ -146,3 +146,12 @@ def stage_report(is_wanted: bool) -> Iterator[None]:
         note("Host time by stage. Stages nest, and run side by side, so they do not add up.")
         for name, total in sorted(seconds.items(), key=lambda item: -item[1]):
             note(f"  {name:<18}{total * 1000:10.1f} ms")
+
+
+def open_seekable(name: str, backend: str, no_limits: bool) -> clip.Clip:
+    """As `open_clip`, for commands that go back and forth in the file."""
+    opened = open_clip(name, backend, no_limits)
+    if not opened.is_seekable:
+        opened.close()
+        raise click.ClickException(f"{opened.name} is a pipe; save it to a file first")
+    return opened
