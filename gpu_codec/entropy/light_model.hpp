@@ -9,11 +9,13 @@
 
 #include "gpu_codec/entropy/logit_model.hpp"
 
-// Compilers stop inlining long before eight unrolled bits, and a call spills the coder's state.
+// Compilers stop inlining early in these coders' long loops, and a call spills the coder's state.
 #ifdef _MSC_VER
 #define GPU_CODEC_ALWAYS_INLINE __forceinline
+#define GPU_CODEC_FLATTEN
 #else
 #define GPU_CODEC_ALWAYS_INLINE [[gnu::always_inline]] inline
+#define GPU_CODEC_FLATTEN [[gnu::flatten]]
 #endif
 
 namespace gpu_codec {

@@ -11,20 +11,26 @@
 
 namespace gpu_codec::mesh {
 
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
+}
+
 template <class Coder>
 class SurfaceCoder {
  public:
   SurfaceCoder(Coder& coder, const Source& source, int depth)
       : coder_(coder), source_(source), depth_(depth) {}
 
-  Surface code(int32_t face_count) {
+  GPU_CODEC_FLATTEN Surface code(int32_t face_count) {
     surface_.site_of_corner.resize(3 * size_t(face_count));
     surface_.twin.assign(3 * size_t(face_count), kNone);
     surface_.voxel_of_site.reserve(face_count / 2 + face_count / 8);
     sites_.reserve(surface_.voxel_of_site.capacity());
     if constexpr (Coder::kEncodes) {
       surface_.source_of_face.resize(face_count);
-      reached_.resize(4 * size_t(face_count));
+      reached_.resize(8 * size_t(face_count));
       coded_.resize(face_count);
       slot_of_half_.resize(3 * size_t(face_count));
     }
@@ -60,7 +66,7 @@ class SurfaceCoder {
   }
 
   // Encoder only. Voxels may share a flag, which costs a needless search and no bits.
-  uint8_t& is_reached(const Voxel& at) {
+  std::vector<bool>::reference is_reached(const Voxel& at) {
     const uint32_t hash = (at[0] * 0x9E3779B1u + at[1] * 0x85EBCA77u + at[2] * 0xC2B2AE3Du) >> 8;
     return reached_[hash * uint64_t{reached_.size()} >> 24];
   }
@@ -107,6 +113,10 @@ class SurfaceCoder {
     if constexpr (Coder::kEncodes) {
       edge.across = source_.twin[source_half];
       slot_of_half_[source_half] = slot;
+      // The source's order is not the region's, so the face across is seldom in the cache.
+      const int32_t across = std::max(edge.across, 0);
+      prefetch(&source_.twin[across]);
+      prefetch(&source_.vertex_of_corner[across]);
     }
   }
 
@@ -319,7 +329,8 @@ class SurfaceCoder {
   Tally closes_;
 
   // Encoder only, by the source's faces and half-edges.
-  std::vector<uint8_t> coded_, reached_;
+  std::vector<uint8_t> coded_;
+  std::vector<bool> reached_;
   std::vector<int32_t> slot_of_half_;
   int32_t first_uncoded_ = 0;
 };
