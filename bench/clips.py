@@ -121,7 +121,7 @@ def color_point(frames: Sequence[Frame], **chosen: Any) -> tuple[float, float]:
 
 
 def motion_point(frames: Sequence[Frame], **chosen: Any) -> tuple[float, float]:
-    """Geometry's bits, headers counted, and PSNR, over the frames after the first."""
+    """Geometry's bits, headers counted, over the predicted frames; and PSNR over all."""
     encoder, decoder = gpu_codec.Encoder(settings(**chosen), "native"), gpu_codec.Decoder("native")
     bits, errors = [], []
     for frame in frames:
@@ -130,4 +130,4 @@ def motion_point(frames: Sequence[Frame], **chosen: Any) -> tuple[float, float]:
         source = frame.vertices[packet.permutation.vertices].astype(np.float64)
         bits.append(8 * len(packet))
         errors.append(np.mean((source - decoder.decode(packet).vertices) ** 2))
-    return float(np.mean(bits[1:]) / 1000), float(-10 * np.log10(np.mean(errors[1:])))
+    return float(np.mean(bits[1:]) / 1000), float(-10 * np.log10(np.mean(errors)))

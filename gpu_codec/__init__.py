@@ -24,6 +24,7 @@ from gpu_codec.errors import (
 from gpu_codec.frame import Frame
 from gpu_codec.lattice import Lattice
 from gpu_codec.settings import Settings
+from gpu_codec.stages import iraht, quantize, raht, refine, voxelize
 
 if TYPE_CHECKING:
     from gpu_codec.formats import read_frames
@@ -51,8 +52,13 @@ __all__ = [
     "StreamError",
     "VersionError",
     "Writer",
+    "iraht",
     "open",
+    "quantize",
+    "raht",
     "read_frames",
+    "refine",
+    "voxelize",
 ]
 
 
