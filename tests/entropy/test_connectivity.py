@@ -268,7 +268,7 @@ def test_a_capture_s_soup_costs_under_5_percent_more(capture, name):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize(("name", "limit"), [("basketball", 1.05), ("liam", 1.056)])
+@pytest.mark.parametrize(("name", "limit"), [("basketball", 1.05), ("liam", 1.052)])
 def test_the_cost_of_a_capture_s_uv_seams_does_not_grow(capture, name, limit):
     """The aim is 5 %, which the 328 charts of liam just miss."""
     whole = real.first_mesh(name)
