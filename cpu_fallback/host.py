@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from cpu_fallback.interface import (
-    MOTION_DEPTH,
     WRAPS,
     Array,
     Extent,
@@ -17,6 +16,7 @@ from cpu_fallback.interface import (
     Symbols,
     TextureMap,
     TreeShape,
+    repeat_levels,
 )
 from cpu_fallback.ranges import stage
 from cpu_fallback.reference.grid import voxel_centers
@@ -82,14 +82,14 @@ class HostGroup:
         with stage("tree"):
             if vertex_order is None:
                 vertex_order = np.arange(len(pose.voxels), dtype=np.int32)
-            spatial = min(pose.grid.depth, MOTION_DEPTH) if pose.predictive else pose.grid.depth
+            spatial = pose.motion_depth
             cells = pose.voxels.take(vertex_order, axis=0) >> (pose.grid.depth - spatial)
             voxels = self._kernels.voxelize_cells(cells, spatial)
             codes, starts, depth = voxels.codes, voxels.starts, spatial
             if pose.predictive:
                 # Vertices in one voxel become leaves of their own, under a few more levels.
                 counts = np.diff(starts)
-                extra = -(-int(counts.max() - 1).bit_length() // 3)
+                extra = repeat_levels(int(counts.max()))
                 ranks = np.arange(len(cells)) - np.repeat(starts[:-1], counts)
                 codes = np.repeat(codes, counts) << 3 * extra | ranks
                 starts, depth = np.arange(len(cells) + 1, dtype=np.int32), spatial + extra

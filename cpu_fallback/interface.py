@@ -99,6 +99,16 @@ class KeyPose(NamedTuple):
     finer: int  # color voxels are 2**finer times smaller than the grid's; may be negative
     predictive: bool  # the `main` profile
 
+    @property
+    def motion_depth(self) -> int:
+        """The spatial levels of motion's tree."""
+        return min(self.grid.depth, MOTION_DEPTH) if self.predictive else self.grid.depth
+
+
+def repeat_levels(most: int) -> int:
+    """The levels under a voxel that give each of its `most` vertices a leaf of its own."""
+    return -(-(most - 1).bit_length() // 3)
+
 
 class Prediction(NamedTuple):
     """A predicted frame, quantized."""

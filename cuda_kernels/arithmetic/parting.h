@@ -15,10 +15,10 @@ ELEMENT int32_t parting_stride(int32_t voxels) {
 
 // For a voxel of `count` samples with the given first and last: `count` times the squared
 // difference of their colors if they have parted, else 0. That is about 4 times the squared error.
-// `displacements` are the vertices', from the key pose.
+// `displacements` are the vertices', from the key pose. `colors` indexes as an array of bytes does.
+template <class Colors>
 ELEMENT int64_t parting_error(int32_t first, int32_t last, int32_t count, int upsample,
-                              const int32_t* faces, const Row* displacements,
-                              const uint8_t* colors) {
+                              const int32_t* faces, const Row* displacements, Colors colors) {
   const int per_face = (upsample + 1) * (upsample + 2) / 2;
   const auto moved = [&](int32_t sample) {
     const int32_t* corner = faces + 3 * (sample / per_face);

@@ -14,6 +14,8 @@ constexpr int64_t kUvMargin = 1 << 16;  // this close to 0..1 does not wrap to t
 // One texture coordinate over one face. The corners must be finite.
 class UvPlane {
  public:
+  UvPlane() = default;  // for an array in shared memory
+
   ELEMENT UvPlane(double a, double b, double c, int upsample)
       : start_(fixed(a)),
         along_i_(floor_divide(fixed(b) - start_, upsample)),
