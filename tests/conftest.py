@@ -37,3 +37,11 @@ def emulator(cupy):
     from tests.emulator.controls import Emulator
 
     return Emulator()
+
+
+@pytest.fixture(params=["numpy", "native", "cuda"])
+def backend(request):
+    """Each backend's name. `cuda` runs on a GPU if there is one, and else on the emulator."""
+    if request.param == "cuda":
+        request.getfixturevalue("cupy")
+    return request.param
