@@ -28,6 +28,7 @@ from gpu_codec.stages import iraht, quantize, raht, refine, voxelize
 
 if TYPE_CHECKING:
     from gpu_codec.formats import read_frames
+    from gpu_codec.metrics import compare
 
 __all__ = [
     "BackendError",
@@ -52,6 +53,7 @@ __all__ = [
     "StreamError",
     "VersionError",
     "Writer",
+    "compare",
     "iraht",
     "open",
     "quantize",
@@ -68,4 +70,8 @@ def __getattr__(name: str) -> Any:
         from gpu_codec.formats import read_frames
 
         return read_frames
+    if name == "compare":
+        from gpu_codec.metrics import compare
+
+        return compare
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import click
 
 from gpu_codec.cli.common import note, show_warning
+from gpu_codec.cli.compare import compare
 from gpu_codec.cli.decode import decode
 from gpu_codec.cli.demo import demo
 from gpu_codec.cli.doctor import doctor
@@ -20,6 +21,7 @@ COMMANDS = [
     encode,
     decode,
     info,
+    compare,
     render,
     demo,
     doctor,
