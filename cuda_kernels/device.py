@@ -106,10 +106,12 @@ class Device:
         target.data.copy_from_device_async(source.data, source.nbytes, self._stream)
         return target
 
-    def upload(self, array: np.ndarray) -> Array:
+    def upload(self, array: np.ndarray, target: Array = None) -> Array:
+        """Into a new array, or into a contiguous `target` of the same shape and type."""
         assert self._queue is not None
         with stage("upload"):
-            target = cupy.empty(array.shape, array.dtype)
+            if target is None:
+                target = cupy.empty(array.shape, array.dtype)
             self._queue.upload(np.ascontiguousarray(array).reshape(-1).view(np.uint8), target.data)
             return target
 

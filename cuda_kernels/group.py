@@ -1,6 +1,7 @@
 """One group of triangle clouds on the device: its tables, and what its frames hand on.
 
-Whatever only one direction needs is allocated by the first frame that needs it.
+The key frame builds every table and the encoder's buffers, so that even the first predicted frame
+neither allocates nor waits for them.
 """
 
 from functools import cached_property
@@ -22,7 +23,7 @@ from cpu_fallback.reference.motion import PARTING_PROBES
 from cuda_kernels import views
 from cuda_kernels.color import ColorDecoder, ColorEncoder
 from cuda_kernels.device import Device
-from cuda_kernels.motion import MotionEncoder, plan_motion
+from cuda_kernels.motion import MotionEncoder, MotionPlan
 from cuda_kernels.raht import SignalDecoder
 from cuda_kernels.report import COLOR, MOTION, Report
 from cuda_kernels.texture import sample_texture
@@ -37,23 +38,22 @@ class DeviceGroup:
         self.color_tree: TreeShape | None = None
         with device.working():
             self._key_voxels, self._faces = device.upload(pose.voxels), device.upload(pose.faces)
-            if not pose.upsample:
-                return
-            with stage("voxelize"):
-                codes, order = sort_samples(device, self._key_voxels, self._faces, pose)
             with stage("tree"):
-                depth, is_main = pose.grid.depth + pose.finer, pose.predictive
-                self._tree = Tree(device, codes, depth, is_main, weighs_items=is_main)
-            self._samples = Voxels(device, self._tree.starts, order)
-            self.color_tree = self._tree.shape
+                self._plan = MotionPlan(device, pose, self._key_voxels)
+            if pose.upsample:
+                self._plan_color()
+            else:
+                self._prepare_encoding()  # no call of `encode_key` will
 
     def plan_motion(self, vertex_order: np.ndarray | None) -> TreeShape:
-        with self._device.working(), stage("tree"):
-            self._plan = plan_motion(self._device, self._pose, self._key_voxels, vertex_order)
+        if vertex_order is not None:
+            with self._device.working(), stage("tree"):
+                self._plan.follow(vertex_order)
         return self._plan.tree.shape
 
     def encode_key(self, colors: Array | TextureMap, quantizer: Quantizer) -> Symbols:
         with self._device.working():
+            self._prepare_encoding()
             self._color = ColorEncoder(self._device, self._tree, self._samples, self._report)
             return self._color.encode_alone(self._colors(colors, None), quantizer)
 
@@ -115,6 +115,21 @@ class DeviceGroup:
                     self._color_decoder.spread(*colors)
         return vertices, faces, colors[0] if colors else None
 
+    def _plan_color(self) -> None:
+        device, pose = self._device, self._pose
+        with stage("voxelize"):
+            codes, order = sort_samples(device, self._key_voxels, self._faces, pose)
+        with stage("tree"):
+            depth, is_main = pose.grid.depth + pose.finer, pose.predictive
+            self._tree = Tree(device, codes, depth, is_main, weighs_items=is_main)
+        self._samples = Voxels(device, self._tree.starts, order)
+        self.color_tree = self._tree.shape
+
+    def _prepare_encoding(self) -> None:
+        color_voxels = self.color_tree.leaves if self.color_tree else 0
+        self._report = Report(self._device, len(self._key_voxels), color_voxels)
+        self._motion_encoder = MotionEncoder(self._device, self._plan, self._report)
+
     def _colors(self, colors: Array | TextureMap, report: Report | None) -> Array:
         if not isinstance(colors, TextureMap):
             return self._device.borrow(colors)
@@ -134,17 +149,8 @@ class DeviceGroup:
             )
 
     @cached_property
-    def _report(self) -> Report:
-        color_voxels = self.color_tree.leaves if self.color_tree else 0
-        return Report(self._device, len(self._key_voxels), color_voxels)
-
-    @cached_property
     def _sampled(self) -> Array:
         return cupy.empty(self._color_shape, np.uint8)
-
-    @cached_property
-    def _motion_encoder(self) -> MotionEncoder:
-        return MotionEncoder(self._device, self._plan, self._report)
 
     @cached_property
     def _motion_decoder(self) -> SignalDecoder:

@@ -1,7 +1,6 @@
 """Motion: each vertex's displacement from the center of its voxel in the key pose."""
 
-from typing import NamedTuple
-
+import cupy
 import numpy as np
 
 from cpu_fallback.interface import Array, KeyPose, Quantizer
@@ -13,22 +12,37 @@ from cuda_kernels.report import MOTION, Report
 from cuda_kernels.tree import Tree
 from cuda_kernels.voxelize import Voxels, number_repeats, sort_vertices
 
-
-class MotionPlan(NamedTuple):
-    tree: Tree
-    leaves: Voxels
+MOST_COUNTED_LEVELS = 3
+"""Up to 8**3 vertices in one voxel are put in order by counting, which takes their square."""
 
 
-def plan_motion(
-    device: Device, pose: KeyPose, key_voxels: Array, vertex_order: np.ndarray | None
-) -> MotionPlan:
-    names = None if vertex_order is None else device.upload(vertex_order.astype(np.int32))
-    depth = spatial = pose.motion_depth
-    codes, order = sort_vertices(device, key_voxels, names, pose.grid.depth - spatial)
-    if pose.predictive:
-        depth += number_repeats(device, codes)
-    tree = Tree(device, codes, depth, pose.predictive, spatial_depth=spatial)
-    return MotionPlan(tree, Voxels(device, tree.starts, order))
+class MotionPlan:
+    """Motion's tree. In `main`, each vertex has a leaf of its own, below its voxel."""
+
+    def __init__(self, device: Device, pose: KeyPose, key_voxels: Array) -> None:
+        self._device, self._key_voxels = device, key_voxels
+        spatial = pose.motion_depth
+        self._shift = pose.grid.depth - spatial
+        self._sorted = codes, order = sort_vertices(device, key_voxels, None, self._shift)
+        self._repeat_levels = number_repeats(device, codes) if pose.predictive else 0
+        depth = spatial + self._repeat_levels
+        self.tree = Tree(device, codes, depth, pose.predictive, spatial_depth=spatial)
+        self._order = device.copy(order, cupy.empty_like(order))
+        self._numbers = cupy.empty_like(order)
+        self.leaves = Voxels(device, self.tree.starts, self._order)
+
+    def follow(self, vertex_order: np.ndarray) -> None:
+        """Hand out each voxel's leaves in the decoder's order. The tree stays as it is."""
+        device, count, levels = self._device, len(vertex_order), self._repeat_levels
+        if levels > MOST_COUNTED_LEVELS:
+            names = device.upload(vertex_order.astype(np.int32), self._numbers)
+            found = sort_vertices(device, self._key_voxels, names, self._shift)
+            device.copy(found.order, self._order)
+        elif levels:
+            numbers = np.empty(count, np.int32)
+            numbers[vertex_order] = np.arange(count)
+            given = *self._sorted, levels, device.upload(numbers, self._numbers)
+            device.launch("order_repeats", count, *given, count, self._order)
 
 
 class MotionEncoder:

@@ -69,6 +69,20 @@ KERNEL append_ranks(const int32_t* ranks, int32_t levels, int32_t count, int64_t
   if (i < count) sorted[i] = sorted[i] << 3 * levels | ranks[i];
 }
 
+// Puts the items of each voxel in the order of their `numbers`. `sorted` has its ranks appended.
+KERNEL order_repeats(const int64_t* sorted, const int32_t* items, int32_t levels,
+                     const int32_t* numbers, int32_t count, int32_t* order) {
+  const int32_t i = thread_index(), bits = 3 * levels;
+  if (i >= count) return;
+  const int64_t voxel = sorted[i] >> bits;
+  const int32_t first = i - int32_t(sorted[i] - (voxel << bits)), own = numbers[items[i]];
+  int32_t rank = 0;
+  for (int32_t j = first; j < count && sorted[j] >> bits == voxel; ++j) {
+    rank += numbers[items[j]] < own;
+  }
+  order[first + rank] = items[i];
+}
+
 // The inverse table, with which the decoder's writes coalesce.
 KERNEL find_item_voxels(Voxels voxels, int32_t count, int32_t* voxel_of_item) {
   const int32_t i = thread_index();

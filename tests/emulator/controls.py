@@ -3,6 +3,8 @@
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import cupy
+
 from tests.emulator import library
 
 ORDERS = ("forward", "reverse", "shuffled")
@@ -99,6 +101,20 @@ class Emulator:
             yield
         finally:
             self._device.emulator_set_order(previous, seed)
+
+    @contextmanager
+    def lagging(self):
+        """Does no work until something waits for it, so that a missing wait gives a wrong result.
+
+        Arrays come from a pool as they do on a GPU, as freeing memory would wait for everything.
+        """
+        self._device.emulator_set_lagging(True)
+        try:
+            with cupy.cuda.using_allocator(cupy.cuda.MemoryPool().malloc):
+                yield
+        finally:
+            fault = self._device.emulator_set_lagging(False).decode()
+        assert not fault, fault
 
     @contextmanager
     def memory_limit(self, spare_bytes):

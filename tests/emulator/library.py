@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import hashlib
-from ctypes import c_char_p, c_int, c_size_t, c_uint64, c_void_p
+from ctypes import c_bool, c_char_p, c_int, c_size_t, c_uint64, c_void_p
 from pathlib import Path
 
 from tests import toolchain
@@ -12,14 +12,15 @@ INCLUDE = Path(__file__).with_name("include")
 _SOURCES = Path(__file__).with_name("device")
 
 _SIGNATURES = {
+    "emulator_begin_launch": (None, c_char_p, c_size_t),
     "emulator_begin_watch": (c_size_t,),
     "emulator_end_watch": (c_char_p, c_size_t),
     "emulator_limit_memory": (c_size_t, c_size_t),
     "emulator_live_allocations": (c_size_t,),
     "emulator_live_bytes": (c_size_t,),
+    "emulator_set_lagging": (c_char_p, c_bool),
     "emulator_set_order": (c_int, c_int, c_uint64),
     "emulator_set_shared_variables": (None, c_char_p, c_void_p, c_size_t),
-    "emulator_trace_launch": (None, c_char_p, c_size_t),
 }
 
 

@@ -39,16 +39,16 @@ def _host_view(address, dtype, shape):
     return np.ndarray(shape, dtype, memory)
 
 
-def _trace_launch(name):
-    library.load().emulator_trace_launch(name, cupy.cuda.get_current_stream().ptr)
+def _begin_launch(name):
+    library.load().emulator_begin_launch(name, cupy.cuda.get_current_stream().ptr)
 
 
 def _sort(dtype, values, _row_keys, shape):
-    _trace_launch(b"thrust_sort")
+    _begin_launch(b"thrust_sort")
     _host_view(values, dtype, shape).sort(kind="stable")
 
 
 def _argsort(dtype, indexes, values, _row_keys, shape):
-    _trace_launch(b"thrust_argsort")
+    _begin_launch(b"thrust_argsort")
     order = _host_view(values, dtype, shape).argsort(kind="stable")
     _host_view(indexes, np.int64, shape)[...] = order

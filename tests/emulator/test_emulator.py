@@ -156,6 +156,31 @@ def test_activity_lists_what_the_host_asked_for(cupy, emulator, launch):
     assert (len(seen.allocations), seen.bytes_uploaded, seen.bytes_downloaded) == (1, 16, 16)
 
 
+@pytest.mark.parametrize("waits", [False, True])
+def test_a_missing_stream_wait_shows_when_the_device_lags(cupy, emulator, launch, waits):
+    producer, consumer = cupy.cuda.Stream(non_blocking=True), cupy.cuda.Stream(non_blocking=True)
+    array = cupy.zeros(1, np.int32)
+    with emulator.lagging():
+        with producer:
+            launch("write_at", 1, 1, array, np.int32(0))
+        written = producer.record()
+        if waits:
+            consumer.wait_event(written)
+        assert not written.done
+        assert array.get(consumer).tolist() == [waits]
+        assert written.done == waits
+    assert array.tolist() == [1]
+
+
+def test_a_lagging_upload_reads_pinned_memory_late(cupy, emulator):
+    pinned, array = np.frombuffer(cupy.cuda.alloc_pinned_memory(1), np.uint8, 1), cupy.empty(1, "B")
+    with emulator.lagging():
+        pinned[0] = 1
+        array.data.copy_from_host_async(pinned.ctypes.data, 1)
+        pinned[0] = 2
+        assert array.tolist() == [2]
+
+
 def test_memory_runs_out_at_the_limit_and_comes_back(cupy, emulator):
     gc.collect()
     count, size = emulator.live_allocations, emulator.live_bytes

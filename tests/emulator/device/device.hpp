@@ -1,10 +1,12 @@
-// The parts of the emulated device. Work is done at once, inside the call that enqueues it.
+// The parts of the emulated device.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <mutex>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "kernel_abi.hpp"
@@ -25,6 +27,7 @@ enum Status {
   kInvalidImage = 200,
   kInvalidHandle = 400,
   kNotFound = 500,
+  kNotReady = 600,
   kLaunchFailed = 719,
   kNotSupported = 801,
 };
@@ -40,9 +43,7 @@ inline thread_local int current_device = 0;
 // A handle holds a serial number above its device. Those below 256 are the default streams.
 using Stream = uintptr_t;
 using Event = uintptr_t;
-inline bool on_current_device(uintptr_t handle) {
-  return handle < 256 || int(handle % 256) == current_device;
-}
+inline int device_of(uintptr_t handle) { return handle < 256 ? current_device : handle % 256; }
 
 // memory.cpp
 
@@ -71,6 +72,23 @@ struct Span {
 // Returns what went wrong, or an empty string.
 std::string run_grid(const Kernel& kernel, void** arguments, uint3 grid_size, uint3 block_size,
                      const std::vector<Span>& shared_variables);
+
+// streams.cpp
+
+using Work = std::function<std::string()>;  // returns what went wrong, or an empty string
+
+// The end of the work that a stream had at some time.
+struct Mark {
+  Stream queue;
+  uint64_t serial;
+};
+
+void make_non_blocking(Stream stream);
+std::string enqueue(Stream stream, Work work);  // the work's result, if it ran at once
+Mark mark(Stream stream);
+bool is_reached(Mark mark);
+void reach(Mark mark);
+void finish_all_work();
 
 // trace.cpp
 

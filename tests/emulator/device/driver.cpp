@@ -36,6 +36,26 @@ bool within(uint3 size, uint3 limit) {
   return size.x - 1 < limit.x && size.y - 1 < limit.y && size.z - 1 < limit.z;
 }
 
+std::vector<std::string> copy_arguments(const Kernel& kernel, void** arguments) {
+  std::vector<std::string> values;
+  for (unsigned i = 0; i < kernel.parameter_count; ++i) {
+    const Parameter& parameter = kernel.parameters[i];
+    values.emplace_back(static_cast<const char*>(arguments[i]),
+                        parameter.is_pointer ? sizeof(void*) : parameter.size);
+  }
+  return values;
+}
+
+std::string run(const Function& function, std::vector<std::string>& values, uint3 grid_size,
+                uint3 block_size) {
+  std::vector<void*> arguments;
+  for (std::string& value : values) arguments.push_back(value.data());
+  std::string fault = run_grid(*function.kernel, arguments.data(), grid_size, block_size,
+                               function.module->shared_variables);
+  if (std::string stray = find_stray_write(); !stray.empty()) fault = stray;
+  return fault.empty() ? fault : function.name + ": " + fault;
+}
+
 }  // namespace
 
 EXPORT Status cuModuleLoad(Module** module, const char* path) {
@@ -70,14 +90,15 @@ EXPORT Status cuLaunchKernel(Function* function, unsigned grid_x, unsigned grid_
       block_x * block_y * block_z > 1024) {
     return refuse(kInvalidValue, name + ": no GPU takes a grid or block of this size");
   }
-  if (!on_current_device(stream)) {
+  if (device_of(stream) != current_device) {
     return refuse(kInvalidHandle, name + ": the stream belongs to another device");
   }
   trace({"launch", name.c_str(), stream});
-  std::string fault = run_grid(*function->kernel, arguments, grid_size, block_size,
-                               function->module->shared_variables);
-  if (std::string stray = find_stray_write(); !stray.empty()) fault = stray;
-  return fault.empty() ? kSuccess : refuse(kLaunchFailed, name + ": " + fault);
+  const std::string fault =
+      enqueue(stream, [=, values = copy_arguments(*function->kernel, arguments)]() mutable {
+        return run(*function, values, grid_size, block_size);
+      });
+  return fault.empty() ? kSuccess : refuse(kLaunchFailed, fault);
 }
 
 EXPORT Status cuFuncGetAttribute(int* value, int attribute) {

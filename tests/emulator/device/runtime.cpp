@@ -12,6 +12,7 @@ using Clock = std::chrono::steady_clock;
 
 struct Recording {
   Stream stream;
+  Mark mark;
   Clock::time_point time;
 };
 
@@ -54,9 +55,15 @@ Status allocate_in(Space space, void** start, size_t size) {
   return *start ? kSuccess : kOutOfMemory;
 }
 
-Status host_waits(const char* what, Stream stream) {
-  std::lock_guard lock(device_mutex);
-  trace({"wait", what, stream});
+// An event that was never recorded has been reached.
+Mark mark_of(Event event) {
+  const auto found = recordings.find(event);
+  return found == recordings.end() ? Mark{} : found->second.mark;
+}
+
+template <class Action>
+Status enqueue_action(Stream stream, Action action) {
+  enqueue(stream, [=] { return action(), std::string(); });
   return kSuccess;
 }
 
@@ -72,7 +79,13 @@ EXPORT Status cudaDriverGetVersion(int* version) { return answer(version, 13000)
 EXPORT Status cudaGetDeviceCount(int* count) { return answer(count, kDeviceCount); }
 EXPORT Status cudaGetDevice(int* device) { return answer(device, current_device); }
 EXPORT Status cudaDeviceCanAccessPeer(int* can) { return answer(can, 0); }
-EXPORT Status cudaDeviceSynchronize() { return host_waits("device", 0); }
+
+EXPORT Status cudaDeviceSynchronize() {
+  std::lock_guard lock(device_mutex);
+  trace({"wait", "device"});
+  finish_all_work();
+  return kSuccess;
+}
 
 EXPORT Status cudaSetDevice(int device) {
   return device < 0 || device >= kDeviceCount ? kInvalidDevice : answer(&current_device, device);
@@ -113,6 +126,7 @@ EXPORT Status cudaHostAlloc(void** start, size_t size) {
 
 EXPORT Status cudaFree(void* start) {
   std::lock_guard lock(device_mutex);
+  finish_all_work();
   return !start || release(start) ? kSuccess : kInvalidValue;
 }
 
@@ -143,8 +157,17 @@ EXPORT Status cudaMemcpyAsync(void* target, const void* source, size_t size, int
   if (direction == kDeviceToHost && !from_device) return kInvalidValue;
   const char* kind = to_device == from_device ? "copy" : to_device ? "upload" : "download";
   trace({kind, "", stream, size, to.space == Space::kPinned || from.space == Space::kPinned});
-  std::memmove(target, source, size);
-  return kSuccess;
+  // A copy is done with pageable memory when the call returns.
+  if (to.space == Space::kPageable) {
+    reach(mark(stream));
+    std::memmove(target, source, size);
+    return kSuccess;
+  }
+  if (from.space == Space::kPageable) {
+    const std::string staged(static_cast<const char*>(source), size);
+    return enqueue_action(stream, [=] { staged.copy(static_cast<char*>(target), size); });
+  }
+  return enqueue_action(stream, [=] { std::memmove(target, source, size); });
 }
 
 EXPORT Status cudaMemcpy(void* target, const void* source, size_t size, int direction) {
@@ -153,6 +176,7 @@ EXPORT Status cudaMemcpy(void* target, const void* source, size_t size, int dire
   // A copy that stays on the device does not hold up the host.
   if (locate(target).space != Space::kDevice || locate(source).space != Space::kDevice) {
     trace({"wait", "copy"});
+    reach(mark(0));
   }
   return status;
 }
@@ -172,8 +196,7 @@ EXPORT Status cudaMemsetAsync(void* start, int byte, size_t size, Stream stream)
   Location at = locate(start);
   if (at.space == Space::kPageable || size > at.bytes_left) return kInvalidValue;
   trace({"memset", "", stream, size});
-  std::memset(start, byte, size);
-  return kSuccess;
+  return enqueue_action(stream, [=] { std::memset(start, byte, size); });
 }
 
 EXPORT Status cudaMemset(void* start, int byte, size_t size) {
@@ -183,24 +206,48 @@ EXPORT Status cudaMemset(void* start, int byte, size_t size) {
 // Streams
 
 EXPORT Status cudaStreamCreate(Stream* stream) { return create_handle(stream); }
-EXPORT Status cudaStreamCreateWithFlags(Stream* stream) { return create_handle(stream); }
-EXPORT Status cudaStreamCreateWithPriority(Stream* stream) { return create_handle(stream); }
 EXPORT Status cudaStreamDestroy() { return kSuccess; }
-EXPORT Status cudaStreamQuery() { return kSuccess; }
 EXPORT Status cudaStreamIsCapturing(Stream, int* capturing) { return answer(capturing, 0); }
-EXPORT Status cudaStreamSynchronize(Stream stream) { return host_waits("stream", stream); }
+
+EXPORT Status cudaStreamCreateWithFlags(Stream* stream, unsigned flags) {
+  constexpr unsigned kNonBlocking = 1;
+  create_handle(stream);
+  std::lock_guard lock(device_mutex);
+  if (flags & kNonBlocking) make_non_blocking(*stream);
+  return kSuccess;
+}
+
+EXPORT Status cudaStreamCreateWithPriority(Stream* stream, unsigned flags) {
+  return cudaStreamCreateWithFlags(stream, flags);
+}
+
+EXPORT Status cudaStreamQuery(Stream stream) {
+  std::lock_guard lock(device_mutex);
+  return is_reached(mark(stream)) ? kSuccess : kNotReady;
+}
+
+EXPORT Status cudaStreamSynchronize(Stream stream) {
+  std::lock_guard lock(device_mutex);
+  trace({"wait", "stream", stream});
+  reach(mark(stream));
+  return kSuccess;
+}
 
 EXPORT Status cudaStreamWaitEvent(Stream stream, Event event) {
   std::lock_guard lock(device_mutex);
   trace({"stream_wait", "", stream, 0, false, event});
-  return kSuccess;
+  return enqueue_action(stream, [awaited = mark_of(event)] { reach(awaited); });
 }
 
 // Events
 
 EXPORT Status cudaEventCreate(Event* event) { return create_handle(event); }
 EXPORT Status cudaEventCreateWithFlags(Event* event) { return create_handle(event); }
-EXPORT Status cudaEventQuery() { return kSuccess; }
+
+EXPORT Status cudaEventQuery(Event event) {
+  std::lock_guard lock(device_mutex);
+  return is_reached(mark_of(event)) ? kSuccess : kNotReady;
+}
 
 EXPORT Status cudaEventDestroy(Event event) {
   std::lock_guard lock(device_mutex);
@@ -210,9 +257,8 @@ EXPORT Status cudaEventDestroy(Event event) {
 
 EXPORT Status cudaEventRecord(Event event, Stream stream) {
   std::lock_guard lock(device_mutex);
-  int stream_device = stream < 256 ? current_device : stream % 256;
-  if (int(event % 256) != stream_device) return kInvalidHandle;
-  recordings[event] = {stream, Clock::now()};
+  if (device_of(event) != device_of(stream)) return kInvalidHandle;
+  recordings[event] = {stream, mark(stream), Clock::now()};
   trace({"record", "", stream, 0, false, event});
   return kSuccess;
 }
@@ -225,6 +271,7 @@ EXPORT Status cudaEventSynchronize(Event event) {
   std::lock_guard lock(device_mutex);
   auto found = recordings.find(event);
   trace({"wait", "event", found == recordings.end() ? 0 : found->second.stream, 0, false, event});
+  reach(mark_of(event));
   return kSuccess;
 }
 

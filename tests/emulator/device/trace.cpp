@@ -33,9 +33,4 @@ EXPORT const char* emulator_end_watch(size_t offset) {
   return seen.assign(log_text, offset).c_str();
 }
 
-EXPORT void emulator_trace_launch(const char* name, Stream stream) {
-  std::lock_guard lock(device_mutex);
-  trace({"launch", name, stream});
-}
-
 }  // namespace emulator
