@@ -51,4 +51,13 @@ class CudaBackend:
 
 
 def _use_cupy_kernels() -> None:
-    cupy.argsort(cupy.zeros(2, np.int64))
+    """Those that a key frame can meet: to sort, to drop NaN points, to download a strided view."""
+    count = 4096  # enough for a scan of several tiles
+    cupy.argsort(cupy.zeros(count, np.int64))
+    for dtype in np.float32, np.float64, np.int32, np.int64, np.uint8:
+        whole = cupy.zeros((count, 3), dtype)
+        for rows in whole, cupy.zeros((count, 4), dtype)[:, :3]:
+            rows.get()
+            if whole.dtype.kind == "f":
+                kept = cupy.isfinite(rows).all(axis=1)
+            rows[kept]

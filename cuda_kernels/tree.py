@@ -47,8 +47,8 @@ class Tree:
         places = cupy.empty((self.nodes, 4), np.int16)
         neighbors = cupy.empty((self.blocks if predictive else 0, 6), np.int32)
         slopes = cupy.empty((level_starts[-3] if predictive else 0, 6, 3), np.int16)
-        self._tables = first_child, occupancy, weights, places, neighbors if predictive else None
-        self._tables += (slopes,)
+        predicting = (neighbors, slopes) if predictive else (None, None)
+        self._tables = first_child, occupancy, weights, places, *predicting
         self.struct = views.pack(
             *self._tables, depth, views.padded(level_starts, MAX_LEVELS + 2, np.int32)
         )

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from cpu_fallback.interface import WRAPS, TextureMap
-from gpu_codec.arrays import Array, adopt, to_host
+from gpu_codec.arrays import Array, Producers, adopt, to_host
 from gpu_codec.backend import backend_for
 from gpu_codec.errors import FrameError
 
@@ -68,6 +68,7 @@ class Frame:
         self.faces: Array = None if faces is None else _checked(faces, "faces", ("F", 3), "iu")
         self.texture: Texture | None = None
         self.upsample: int | None = None
+        self.producers = Producers()
         self.colors = colors
         if timestamp is not None and not (isinstance(timestamp, Real) and math.isfinite(timestamp)):
             raise FrameError(f"timestamp must be a finite number of seconds, not {timestamp!r}")
@@ -111,6 +112,7 @@ class Frame:
             image,
             wraps,
         )
+        frame.producers.note(*frame.texture[:3])
         if upsample is None:
             upsample = frame.texture.detail_upsample()
         if not (isinstance(upsample, Integral) and 1 <= upsample <= MAX_UPSAMPLE):
@@ -122,9 +124,11 @@ class Frame:
     def colors(self) -> Array:
         """The color samples. A textured frame samples its image on first use."""
         if self._colors is None and self.texture is not None and self.upsample is not None:
+            self.producers.follow()
             self.texture.check()
             backend = backend_for(self.texture.image)
             self._colors = backend.sample_texture(self.texture, self.upsample)
+            self.producers.note(self._colors)
         return self._colors
 
     @colors.setter
@@ -136,6 +140,7 @@ class Frame:
             colors = _checked(colors, "colors", (len(self.faces), "S", 3), "B")
             upsample = _upsample_of(colors.shape[1])
         self._colors, self.upsample, self.texture = colors, upsample, None
+        self.producers.note(self.vertices, self.faces, colors)
 
     @property
     def has_colors(self) -> bool:
@@ -144,6 +149,7 @@ class Frame:
 
     def to_host(self) -> "Frame":
         """The same frame in NumPy arrays."""
+        self.producers.follow()
         arrays = map(to_host, (self.vertices, self.faces, self.colors))
         return Frame(*arrays, timestamp=self.timestamp, metadata=self.metadata)
 

@@ -129,6 +129,7 @@ class MeshEncoder:
         motion = profile.motion_quantizer(motion_step)
         color = motion if tree is None else profile.color_quantizer(color_step, tree, False)
         colors = None if tree is None else _colors(frame)
+        frame.producers.follow()
         found = self._mesh.encode_predicted(frame.vertices, frame.faces, colors, motion, color)
         if found is None:
             return None

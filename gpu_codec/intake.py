@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from cpu_fallback.interface import MAX_DEPTH, Extent
-from gpu_codec.arrays import namespace, to_host
+from gpu_codec.arrays import device_of, namespace, to_host
 from gpu_codec.backend import Backend
 from gpu_codec.bitstream.key_header import NO_LIMITS, KeyHeader
 from gpu_codec.errors import CodecWarning, FrameError
@@ -28,6 +28,7 @@ class Intake:
 
     def admit(self, frame: Frame) -> tuple[Frame, Extent]:
         """The frame as a key frame needs it, and what it spans. Settles the lattice if it can."""
+        frame.producers.follow()
         frame = self._checked_cloud(frame) if frame.faces is None else _checked_mesh(frame)
         extent = self._backend.survey(frame.vertices)
         if extent.not_finite:
@@ -114,6 +115,8 @@ def _check_count(name: str, count: int) -> None:
 
 def _finite_points(frame: Frame) -> Frame:
     xp = namespace(frame.vertices, frame.colors)
-    points = xp.asarray(frame.vertices)
-    kept = xp.isfinite(points).all(axis=1)
-    return Frame(points[kept], None, xp.asarray(frame.colors)[kept] if frame.has_colors else None)
+    with device_of(frame.vertices, frame.colors):
+        points = xp.asarray(frame.vertices)
+        kept = xp.isfinite(points).all(axis=1)
+        colors = xp.asarray(frame.colors)[kept] if frame.has_colors else None
+        return Frame(points[kept], None, colors)

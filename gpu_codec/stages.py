@@ -5,16 +5,32 @@ Positions lie in the unit cube, as in the paper. The codec runs the same steps f
 point; these are in float64.
 """
 
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable
+from functools import wraps
+from inspect import signature
+from typing import Any, Literal, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
 from cpu_fallback.interface import MAX_DEPTH
 from cpu_fallback.reference.morton import morton_cells, morton_codes
 from cpu_fallback.reference.refine import barycentric_grid
-from gpu_codec.arrays import Array, adopt, namespace, to_host
+from gpu_codec.arrays import Array, adopt, device_of, namespace, to_host
 from gpu_codec.errors import FrameError, SettingsError
 from gpu_codec.frame import check_indexes
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _on_its_device(stage: Callable[P, T]) -> Callable[P, T]:
+    @wraps(stage)
+    def placed(*args: P.args, **kwargs: P.kwargs) -> T:
+        given = signature(stage).bind(*args, **kwargs).arguments
+        with device_of(*map(adopt, given.values(), given)):
+            return stage(*args, **kwargs)
+
+    return placed
 
 
 class Voxelized(NamedTuple):
@@ -23,6 +39,7 @@ class Voxelized(NamedTuple):
     voxel_of_point: Array  # I_v
 
 
+@_on_its_device
 def refine(vertices: Any, faces: Any, upsample: int) -> Array:
     """(F, S, C): the (V, C) values at the vertices, interpolated at each face's samples."""
     vertices, faces = _together(vertices=vertices, faces=faces)
@@ -37,6 +54,7 @@ def refine(vertices: Any, faces: Any, upsample: int) -> Array:
     return (weights[:, :, None] * vertices[faces][:, None]).sum(axis=2) / upsample
 
 
+@_on_its_device
 def voxelize(points: Any, attributes: Any, depth: int) -> Voxelized:
     """Merge the (N, 3) points that share a voxel. `attributes` is (N, ...), or None."""
     points, rows = _together(points=points, attributes=points if attributes is None else attributes)
@@ -51,6 +69,7 @@ def voxelize(points: Any, attributes: Any, depth: int) -> Voxelized:
     return Voxelized(centers, means.reshape(len(codes), *rows.shape[1:]), voxel_of_point)
 
 
+@_on_its_device
 def raht(centers: Any, attributes: Any, depth: int) -> tuple[Array, Array]:
     """The orthonormal coefficients of (N, ...) attributes, in place, and their weights.
 
@@ -64,6 +83,7 @@ def raht(centers: Any, attributes: Any, depth: int) -> tuple[Array, Array]:
     return coefficients.reshape(rows.shape), xp.concatenate([xp.full(1, len(rows)), high - low])
 
 
+@_on_its_device
 def iraht(centers: Any, coefficients: Any, depth: int) -> Array:
     """The inverse of `raht`."""
     centers, given = _together(centers=centers, coefficients=coefficients)
@@ -79,6 +99,7 @@ def iraht(centers: Any, coefficients: Any, depth: int) -> Array:
     return (rows[0] / len(rows) ** 0.5 + sums[passed]).reshape(given.shape)
 
 
+@_on_its_device
 def quantize(values: Any, step: float, kind: Literal["midstep", "midrise"] = "midstep") -> Array:
     """The nearest multiple of `step`, halves away from zero; or for "midrise", the cell's center."""
     if not step > 0 or kind not in ("midstep", "midrise"):
