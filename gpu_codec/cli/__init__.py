@@ -15,6 +15,7 @@ from gpu_codec.cli.doctor import doctor
 from gpu_codec.cli.encode import encode
 from gpu_codec.cli.info import info
 from gpu_codec.cli.render import render
+from gpu_codec.cli.view import view
 from gpu_codec.errors import CodecError, CodecWarning
 
 COMMANDS = [
@@ -22,6 +23,7 @@ COMMANDS = [
     decode,
     info,
     compare,
+    view,
     render,
     demo,
     doctor,

@@ -26,6 +26,10 @@ def batches(faces: int, upsample: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, faces, step))
 
 
+def point_batches(count: int) -> Iterator[slice]:
+    return (slice(start, start + BATCH_POINTS) for start in range(0, count, BATCH_POINTS))
+
+
 def colors_at(frame: Frame, faces: slice, upsample: int) -> np.ndarray:
     """(F, S, 3) float32 at any U: sampled if the frame has a texture, and else interpolated."""
     if (texture := frame.texture) is not None:

@@ -22,13 +22,14 @@ class VoxelCloud(NamedTuple):
     codes: np.ndarray  # (N,) int64 Morton codes, rising
     colors: np.ndarray | None  # (N, 3) float32: each voxel's mean, in RGB levels
 
-    def cells(self) -> np.ndarray:
-        """(N, 3) int32."""
-        cells = np.empty((len(self.codes), 3), np.int32)
-        for start in range(0, len(cells), dense.BATCH_POINTS):
-            part = slice(start, start + dense.BATCH_POINTS)
-            cells[part] = morton_cells(self.codes[part])
-        return cells
+    def cells(self, which: slice | np.ndarray = slice(None)) -> np.ndarray:
+        """(N, 3) integers."""
+        return morton_cells(self.codes[which])
+
+    def coordinates(self, axis: int) -> np.ndarray:
+        """One column of `cells`, made without the memory for the others."""
+        parts = dense.point_batches(len(self.codes))
+        return np.concatenate([self.cells(part)[:, axis].astype(np.int32) for part in parts])
 
 
 def enclosing_grid(lattice: Lattice, *frames: Frame) -> Grid:
@@ -44,42 +45,36 @@ def enclosing_grid(lattice: Lattice, *frames: Frame) -> Grid:
 
 def voxelize(frame: Frame, grid: Grid, upsample: int, with_colors: bool) -> VoxelCloud:
     """The voxels of a frame's faces refined by `upsample` or, if it has none, of its vertices."""
-    kernels, all_codes, all_sums = Kernels(1), [], []
-    for points, factors, colors in _point_batches(frame, grid, upsample, with_colors):
-        batch = kernels.voxelize_points(points, factors, grid.depth)
-        all_codes.append(batch.codes.copy())  # a view would keep the batch's order alive
-        if colors is not None:
-            sums = np.add.reduceat(
-                colors.take(batch.order, axis=0), batch.starts[:-1], dtype=np.float32
-            )
-            all_sums.append(np.column_stack([sums, np.diff(batch.starts).astype(np.float32)]))
-    codes = np.concatenate(all_codes)
-    del all_codes  # at a great depth, there is a voxel for each point
-    order = np.argsort(codes, kind="stable")
-    codes = codes[order]
-    starts = np.flatnonzero(np.diff(codes, prepend=-1))
-    codes = codes[starts]
+    # At a great depth there is a voxel for each point. So the voxels are found first and colored
+    # in a second pass, which takes a third of the memory that merging colored batches would.
+    kernels = Kernels(1)
+    codes = np.concatenate(
+        [
+            kernels.voxelize_points(points, factors, grid.depth).codes.copy()
+            for points, factors, _ in _points(frame, grid, upsample, False)
+        ]
+    )
+    codes.sort()
+    codes = codes[np.append(True, codes[1:] != codes[:-1])]
     if not with_colors:
         return VoxelCloud(codes, None)
+    sums, counts = np.zeros((len(codes), 3), np.float32), np.zeros(len(codes), np.float32)
+    for points, factors, colors in _points(frame, grid, upsample, True):
+        assert colors is not None
+        batch = kernels.voxelize_points(points, factors, grid.depth)
+        voxels, grouped = np.searchsorted(codes, batch.codes), colors.take(batch.order, axis=0)
+        sums[voxels] += np.add.reduceat(grouped, batch.starts[:-1], dtype=np.float32)
+        counts[voxels] += np.diff(batch.starts)
+    sums /= counts[:, None]
+    return VoxelCloud(codes, sums)
 
-    def total(column: int) -> np.ndarray:
-        return np.add.reduceat(
-            np.concatenate([each[:, column] for each in all_sums])[order], starts
-        )
 
-    means, counts = np.empty((len(codes), 3), np.float32), total(3)
-    for channel in range(3):
-        means[:, channel] = total(channel) / counts
-    return VoxelCloud(codes, means)
-
-
-def _point_batches(
+def _points(
     frame: Frame, grid: Grid, upsample: int, with_colors: bool
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
     """Points, the `Grid.factors` that place them, and their colors."""
     if frame.faces is None or not len(frame.faces):
-        for start in range(0, len(frame.vertices), dense.BATCH_POINTS):
-            part = slice(start, start + dense.BATCH_POINTS)
+        for part in dense.point_batches(len(frame.vertices)):
             points = np.ascontiguousarray(frame.vertices[part], np.float64)
             yield points, grid.factors(), frame.colors[part] if with_colors else None
         return

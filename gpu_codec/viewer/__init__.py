@@ -3,5 +3,6 @@
 from gpu_codec.viewer.camera import Camera, View
 from gpu_codec.viewer.drawing import BACKGROUND, render
 from gpu_codec.viewer.gif import save_gif
+from gpu_codec.viewer.server import Player
 
-__all__ = ["BACKGROUND", "Camera", "View", "render", "save_gif"]
+__all__ = ["BACKGROUND", "Camera", "Player", "View", "render", "save_gif"]

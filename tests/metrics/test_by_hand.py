@@ -9,7 +9,7 @@ import pytest
 import gpu_codec
 from cpu_fallback.reference.refine import barycentric_grid
 from gpu_codec import Frame, Lattice, Settings
-from gpu_codec.metrics import dense
+from gpu_codec.metrics import dense, matching
 from gpu_codec.metrics.matching import matching_errors
 from gpu_codec.metrics.pointwise import KeyVoxels, triangle_cloud_errors
 from gpu_codec.metrics.projection import projection_errors
@@ -110,6 +110,18 @@ def test_matching_takes_the_worse_direction_for_each_component():
     assert parts["hausdorff", "forward"] == near(geometry=1 / PEAK, y=(20 / 255) ** 2)
     assert parts["hausdorff", "backward"] == near(geometry=25 / PEAK, y=(10 / 255) ** 2)
     assert parts["hausdorff",] == near(geometry=25 / PEAK, y=(20 / 255) ** 2)
+
+
+@pytest.mark.parametrize("spread", [1, 4, 40])
+def test_matching_finds_the_nearest_voxel_across_slabs_and_batches(monkeypatch, spread):
+    monkeypatch.setattr(dense, "BATCH_POINTS", 37)
+    monkeypatch.setattr(matching, "TREE_POINTS", 20)
+    cells = np.random.default_rng(spread).integers(0, [spread, 9, 9], (2, 200, 3))
+    source, decoded = clouds(*((each, [0] * 200) for each in cells))
+    squares = ((source.cells()[:, None] - decoded.cells()) ** 2).sum(axis=2)
+    parts = matching_errors(source, decoded, DEPTH)
+    assert parts["forward",] == near(geometry=squares.min(axis=1).mean() / PEAK, y=0)
+    assert parts["backward",] == near(geometry=squares.min(axis=0).mean() / PEAK, y=0)
 
 
 @pytest.mark.parametrize("axis", range(3))
