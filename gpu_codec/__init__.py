@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from gpu_codec.batch import ClusterError, TakeReport, batch
 from gpu_codec.bitstream.key_header import Limits
 from gpu_codec.bitstream.packet import Packet, Permutation
 from gpu_codec.clip import Clip, Writer, open
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "BackendError",
     "Clip",
+    "ClusterError",
     "CodecError",
     "CodecWarning",
     "Decoder",
@@ -51,8 +53,10 @@ __all__ = [
     "SettingsError",
     "StalePacket",
     "StreamError",
+    "TakeReport",
     "VersionError",
     "Writer",
+    "batch",
     "compare",
     "iraht",
     "open",

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import click
 
+from gpu_codec.cli.batch import batch
 from gpu_codec.cli.common import note, show_warning
 from gpu_codec.cli.compare import compare
 from gpu_codec.cli.decode import decode
@@ -25,6 +26,7 @@ COMMANDS = [
     compare,
     view,
     render,
+    batch,
     demo,
     doctor,
 ]

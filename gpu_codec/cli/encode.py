@@ -2,19 +2,22 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import click
 
-import gpu_codec
+from gpu_codec.bitstream.key_header import NO_LIMITS
 from gpu_codec.cli import common
 from gpu_codec.cli.common import counted, note, si
 from gpu_codec.cli.settings import reading_options, settings_from, settings_options
+from gpu_codec.clip import Writer
+from gpu_codec.encoder import Encoder
 from gpu_codec.errors import FrameError
 from gpu_codec.frame import Frame
 from gpu_codec.settings import Settings
+from gpu_codec.takes import Recipe, open_take
 
 
 @click.command()
@@ -29,45 +32,59 @@ from gpu_codec.settings import Settings
 @settings_options
 @reading_options
 @common.options(
-    common.backend_option, common.threads_option, common.force_option, common.stats_option
+    common.backend_option,
+    common.threads_option,
+    common.force_option,
+    common.limits_option,
+    common.stats_option,
 )
 def encode(
-    inputs: tuple[str, ...],
-    output: str,
+    inputs: tuple[str, ...], output: str, backend: str, force: bool, stats: bool, **chosen: Any
+) -> None:
+    """Compress a sequence of meshes or point clouds.
+
+    INPUT is a folder, a glob, a pattern such as f%04d.obj, or files: OBJ, PLY, glTF, GLB or Draco.
+    It may also be a .dpc file, whose voxels, frame rate, timestamps and metadata are kept.
+    """
+    recipe = recipe_from(**chosen)
+    with common.stage_report(stats):
+        take = open_take(inputs, recipe)
+        tally = write_take(
+            take.frames(backend),
+            [take.place(index) for index in range(take.count)],
+            output,
+            take.settings,
+            backend,
+            force,
+            take.writer,
+        )
+    if not recipe.track and tally["unpredictable"] > max(take.count // 2, 1):
+        note(
+            "note: these frames share no mesh, so each is a key frame. --track would fit one mesh "
+            "and follow it: slower to encode and not exact, but smaller for dense, steady captures"
+        )
+
+
+def recipe_from(
     upsample: int | None,
     no_color: bool,
     allow_outside: bool,
     track: bool,
     tolerance: float | None,
-    backend: str,
-    force: bool,
-    stats: bool,
+    no_limits: bool,
     **chosen: Any,
-) -> None:
-    """Compress a sequence of meshes or point clouds.
-
-    INPUT is a folder, a glob, a pattern such as f%04d.obj, or files: OBJ, PLY, glTF, GLB or Draco.
-    """
-    settings = settings_from(**chosen)
-    if tolerance is not None and not track:
-        raise click.UsageError("--tolerance needs --track")
-    with common.stage_report(stats):
-        sequence = gpu_codec.read_frames(
-            inputs[0] if len(inputs) == 1 else list(inputs),
-            upsample,
-            color=not no_color,
-            allow_outside=allow_outside,
-            read_ahead=0 if settings.threads == 1 else 2,
-        )
-        frames: Iterable[Frame] = sequence
-        if track:
-            frames = gpu_codec.track(frames, settings.lattice_depth, tolerance, upsample=upsample)
-        tally = write_take(frames, sequence.paths, output, settings, backend, force)
-    if not track and tally["unpredictable"] > max(len(sequence) // 2, 1):
-        note(
-            "note: these frames share no mesh, so each is a key frame. --track would fit one mesh and "
-            "follow it: slower to encode and not exact, but smaller for dense, steady captures"
-        )
+) -> Recipe:
+    """The values of `reading_options`, `limits_option` and `settings_options`."""
+    return Recipe(
+        settings_from(**chosen),
+        upsample,
+        not no_color,
+        allow_outside,
+        track,
+        tolerance,
+        keep_fps=chosen["fps"] is None,
+        limits=NO_LIMITS if no_limits else None,
+    )
 
 
 def write_take(
@@ -77,6 +94,7 @@ def write_take(
     settings: Settings,
     backend: str,
     force: bool,
+    writer: Callable[[BinaryIO, str], Writer] | None = None,
 ) -> Counter[str]:
     """Encode with a progress bar, and close with a line of size, rate and speed."""
     started = time.perf_counter()
@@ -89,7 +107,9 @@ def write_take(
 
     with (
         common.whole_output(output, force) as file,
-        gpu_codec.open(file, "w", settings, backend=backend) as out,
+        writer(file, backend)
+        if writer
+        else Writer(file, "w", Encoder(settings, backend), None) as out,
     ):
         last_shape = None
         try:
@@ -107,16 +127,17 @@ def write_take(
     encoder, seconds = out.encoder, time.perf_counter() - started
     if encoder.lattice and encoder.lattice.is_integer:
         note(
-            "note: the coordinates are integers, so the voxels are that grid and they come back exactly"
+            "note: the coordinates are integers, so the voxels are that grid "
+            "and they come back exactly"
         )
     if encoder.merged_points:
         note(
-            f"note: {encoder.merged_points:,} of {counted(tally['points'], 'point')} shared a voxel "
-            "with another and were averaged; a greater --depth keeps more of them apart"
+            f"note: {encoder.merged_points:,} of {counted(tally['points'], 'point')} shared a "
+            "voxel with another and were averaged; a greater --depth keeps more of them apart"
         )
     note(
-        f"{output}: {counted(tally['frames'], 'frame')} ({tally['keys']} key), {si(out.size, 'B')} "
-        f"({100 * tally['color'] / out.size:.0f} % color), "
+        f"{output}: {counted(tally['frames'], 'frame')} ({tally['keys']} key), "
+        f"{si(out.size, 'B')} ({100 * tally['color'] / out.size:.0f} % color), "
         f"{si(8 * out.size * settings.fps / tally['frames'], 'bit/s')} at {settings.fps:g} fps; "
         f"encoded at {tally['frames'] / seconds:.1f} frames/s on {encoder.backend}"
     )
