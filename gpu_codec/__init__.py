@@ -28,6 +28,7 @@ from gpu_codec.settings import Settings
 from gpu_codec.stages import iraht, quantize, raht, refine, voxelize
 
 if TYPE_CHECKING:
+    from gpu_codec.convert.tracking import track
     from gpu_codec.formats import read_frames
     from gpu_codec.metrics import compare
 
@@ -64,6 +65,7 @@ __all__ = [
     "raht",
     "read_frames",
     "refine",
+    "track",
     "voxelize",
 ]
 
@@ -78,4 +80,8 @@ def __getattr__(name: str) -> Any:
         from gpu_codec.metrics import compare
 
         return compare
+    if name == "track":
+        from gpu_codec.convert.tracking import track
+
+        return track
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,164 @@
+// One Gauss-Newton step of a deformation graph (Sumner, Schmid and Pauly, 2007), with a small turn
+// and a shift for each node. Conjugate gradients solve it without ever forming the matrix.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "gpu_codec/convert/tracking/vec3.hpp"
+
+namespace gpu_codec::tracking {
+
+struct Twist {
+  Vec3 turn, shift;
+
+  Twist operator+(const Twist& b) const { return {turn + b.turn, shift + b.shift}; }
+  Twist operator*(float factor) const { return {turn * factor, shift * factor}; }
+};
+
+inline float dot(const Twist& a, const Twist& b) {
+  return dot(a.turn, b.turn) + dot(a.shift, b.shift);
+}
+
+// Asks that a point, which moves with a blend of nodes, go `gap` along `direction`.
+// The direction's length is the root of the pull's weight, and scales the gap too.
+struct Pulls {
+  size_t blend;  // nodes for each pull
+  std::span<const int32_t> nodes;
+  std::span<const float> shares;
+  std::span<const Vec3> points;  // empty if the nodes' turns do not move them
+  std::span<const Vec3> directions;
+  std::span<const float> gaps;
+};
+
+// Asks that a link's second node lie at `arm` from its first, which turns the arm.
+struct Links {
+  std::span<const Edge> ends;
+  std::span<const Vec3> arms;
+  std::span<const float> weights;
+};
+
+class RigidStep {
+ public:
+  RigidStep(std::span<const Vec3> nodes, const Pulls& pulls, const Links& links, float damping)
+      : nodes_(nodes), pulls_(pulls), links_(links), damping_(damping) {
+    slopes_.reserve(pulls.nodes.size());
+    for (size_t i = 0; i < pulls.nodes.size(); ++i) {
+      const size_t pull = i / pulls.blend;
+      const Vec3 arm = pulls.points.empty() ? Vec3{} : pulls.points[pull] - nodes[pulls.nodes[i]];
+      const Vec3 direction = pulls.directions[pull] * pulls.shares[i];
+      slopes_.push_back({cross(arm, direction), direction});
+    }
+  }
+
+  std::vector<Twist> solve(int iterations) const {
+    const size_t count = nodes_.size();
+    const std::vector<Twist> scales = inverse_diagonal();
+    std::vector<Twist> step(count), rest = downhill(), scaled(count), way(count), bent(count);
+    double before = 1;
+    for (int iteration = 0; iteration < iterations; ++iteration) {
+      for (size_t n = 0; n < count; ++n) scaled[n] = times(scales[n], rest[n]);
+      const double now = inner(rest, scaled);
+      for (size_t n = 0; n < count; ++n) way[n] = scaled[n] + way[n] * float(now / before);
+      apply(way, bent);
+      const double curvature = inner(way, bent);
+      if (!(now > 1e-12 && curvature > 0)) break;
+      const auto stride = float(now / curvature);
+      for (size_t n = 0; n < count; ++n) {
+        step[n] = step[n] + way[n] * stride;
+        rest[n] = rest[n] + bent[n] * -stride;
+      }
+      before = now;
+    }
+    return step;
+  }
+
+ private:
+  static constexpr float kTurnDamping = 100;  // a turn is damped as the shift 10 voxels away is
+
+  static Vec3 times(Vec3 a, Vec3 b) { return {a.x * b.x, a.y * b.y, a.z * b.z}; }
+  static Twist times(const Twist& a, const Twist& b) {
+    return {times(a.turn, b.turn), times(a.shift, b.shift)};
+  }
+
+  static double inner(const std::vector<Twist>& a, const std::vector<Twist>& b) {
+    double sum = 0;
+    for (size_t n = 0; n < a.size(); ++n) sum += dot(a[n], b[n]);
+    return sum;
+  }
+
+  Twist damped(const Twist& twist) const {
+    return Twist{twist.turn * kTurnDamping, twist.shift} * damping_;
+  }
+
+  void spread_pull(size_t pull, float force, std::vector<Twist>& sums) const {
+    for (size_t i = pull * pulls_.blend; i < (pull + 1) * pulls_.blend; ++i) {
+      sums[pulls_.nodes[i]] = sums[pulls_.nodes[i]] + slopes_[i] * force;
+    }
+  }
+
+  void spread_link(size_t link, Vec3 stretch, std::vector<Twist>& sums) const {
+    const auto [a, b] = links_.ends[link];
+    const Vec3 force = stretch * links_.weights[link];
+    sums[a].turn += cross(links_.arms[link], force);
+    sums[a].shift += force;
+    sums[b].shift -= force;
+  }
+
+  std::vector<Twist> downhill() const {
+    std::vector<Twist> sums(nodes_.size());
+    for (size_t pull = 0; pull < pulls_.gaps.size(); ++pull) {
+      spread_pull(pull, pulls_.gaps[pull], sums);
+    }
+    for (size_t link = 0; link < links_.ends.size(); ++link) {
+      const auto [a, b] = links_.ends[link];
+      spread_link(link, nodes_[b] - nodes_[a] - links_.arms[link], sums);
+    }
+    return sums;
+  }
+
+  // Multiplies by the matrix of the normal equations.
+  void apply(const std::vector<Twist>& twists, std::vector<Twist>& sums) const {
+    for (size_t n = 0; n < twists.size(); ++n) sums[n] = damped(twists[n]);
+    for (size_t pull = 0; pull < pulls_.gaps.size(); ++pull) {
+      float moved = 0;
+      for (size_t i = pull * pulls_.blend; i < (pull + 1) * pulls_.blend; ++i) {
+        moved += dot(slopes_[i], twists[pulls_.nodes[i]]);
+      }
+      spread_pull(pull, moved, sums);
+    }
+    for (size_t link = 0; link < links_.ends.size(); ++link) {
+      const auto [a, b] = links_.ends[link];
+      const Vec3 tip = cross(twists[a].turn, links_.arms[link]) + twists[a].shift;
+      spread_link(link, tip - twists[b].shift, sums);
+    }
+  }
+
+  // One scale for a node's three axes, so that a step cut short does not favor any direction.
+  std::vector<Twist> inverse_diagonal() const {
+    std::vector<float> turns(nodes_.size(), damping_ * kTurnDamping),
+        shifts(nodes_.size(), damping_);
+    for (size_t i = 0; i < slopes_.size(); ++i) {
+      turns[pulls_.nodes[i]] += squared(slopes_[i].turn) / 3;
+      shifts[pulls_.nodes[i]] += squared(slopes_[i].shift) / 3;
+    }
+    for (size_t link = 0; link < links_.ends.size(); ++link) {
+      turns[links_.ends[link][0]] += links_.weights[link] * squared(links_.arms[link]) * 2 / 3;
+      for (const int32_t end : links_.ends[link]) shifts[end] += links_.weights[link];
+    }
+    std::vector<Twist> scales;
+    const Vec3 ones{1, 1, 1};
+    for (size_t n = 0; n < nodes_.size(); ++n) {
+      scales.push_back({ones * (1 / turns[n]), ones * (1 / shifts[n])});
+    }
+    return scales;
+  }
+
+  std::span<const Vec3> nodes_;
+  Pulls pulls_;
+  Links links_;
+  float damping_;
+  std::vector<Twist> slopes_;  // how each node of each pull moves its point along its direction
+};
+
+}  // namespace gpu_codec::tracking

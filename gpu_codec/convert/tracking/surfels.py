@@ -1,0 +1,80 @@
+"""A frame's surface as evenly spread discs, which is what triangles are fitted and pulled to."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gpu_codec.convert.tracking._tracking import PointIndex, Workers, describe, spread_seeds
+from gpu_codec.convert.tracking.geometry import dot, length
+
+SPACING = 2.5
+"""Grains between the finest surfels."""
+
+_SMOOTHING = 1.2  # a surfel's points lie within this many spacings
+_NEIGHBORS = 12
+_SPARSEST = 4  # a surface is nowhere this many times sparser than is usual in its frame
+_LONGEST_EDGE = 1 / 8  # of the frame's extent: a handful of points is not a surface
+
+
+class Surfels:
+    """`at`, `normals` (which may face either way), `shades` and their `slopes`, a row for each."""
+
+    def __init__(
+        self,
+        index: PointIndex,
+        points: np.ndarray,
+        shades: np.ndarray,
+        spacing: float,
+        workers: Workers,
+    ) -> None:
+        self.spacing, self._workers = spacing, workers
+        seeds = spread_seeds(index, points, spacing)
+        rows = describe(index, points, shades, seeds, _SMOOTHING * spacing, workers)
+        self.at, self.normals, self.slopes = (rows[:, c : c + 3].copy() for c in (0, 3, 6))
+        self.shades = rows[:, 9].copy()
+        self.scatter = float(np.median(rows[:, 10]))
+        """The usual squared distance of a point from its surfel."""
+
+    @cached_property
+    def index(self) -> PointIndex:
+        return PointIndex(self.at)
+
+    @cached_property
+    def coarser(self) -> "Surfels":
+        return Surfels(self.index, self.at, self.shades, 3 * self.spacing, self._workers)
+
+    @cached_property
+    def neighbors(self) -> np.ndarray:
+        """(N, K): the surfels that each shares a surface with, nearest first, or else itself."""
+        own = np.arange(len(self.at), dtype=np.int32)[:, None]
+        near = self.index.neighbors(self.at, _NEIGHBORS + 1, self._workers)
+        offsets = self.at.take(near, axis=0) - self.at[:, None]
+        distances = length(offsets)
+        local = distances[:, min(5, near.shape[1] - 1)]
+        most = min(_SPARSEST * np.median(local), _LONGEST_EDGE * np.ptp(self.at, axis=0).max())
+        reach = np.maximum(np.minimum(1.7 * local, most), 2.2 * self.spacing)
+        joined = distances <= np.minimum(reach[:, None], reach[near])
+        # An edge along both normals would cross from one sheet to another.
+        rise = np.minimum(
+            np.abs(dot(offsets, self.normals[:, None])),
+            np.abs(dot(offsets, self.normals.take(near, axis=0))),
+        )
+        return np.where(joined & (rise <= 0.7 * distances), near, own)
+
+    @cached_property
+    def radii(self) -> np.ndarray:
+        """(N,): how far each disc reaches. A stray point's does not."""
+        near = self.index.neighbors(self.at, 5, self._workers)
+        distances = length(
+            self.at.take(near[:, [min(1, near.shape[1] - 1), -1]], axis=0) - self.at[:, None]
+        )
+        most = _SPARSEST * np.median(distances[:, 1])
+        return np.where(distances[:, 0] < most, np.minimum(0.75 * distances[:, 1], most), 0)
+
+    def gaps(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each point's nearest surfel, and the (N, 3) way to the nearest place on that disc."""
+        found = self.index.nearest(points, self._workers)
+        offsets, normals = self.at.take(found, axis=0) - points, self.normals.take(found, axis=0)
+        along = offsets - normals * dot(offsets, normals)[:, None]
+        within = np.minimum(self.radii[found] / np.maximum(length(along), 1e-6), 1)
+        return found, offsets - along * within[:, None]
