@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cpu_fallback.interface import WRAPS
+from cpu_fallback.interface import WRAPS, TextureMap
 from cpu_fallback.reference.refine import barycentric_grid
 from gpu_codec.arrays import to_host
+from gpu_codec.backend import backend_for
 from gpu_codec.clip import Clip
 from gpu_codec.frame import Frame
 from gpu_codec.viewer.surface import face_normals, point_size
@@ -77,15 +78,8 @@ def _mesh_arrays(frame: Frame, positions: np.ndarray) -> dict[str, np.ndarray]:
         texture.check()
         uvs, uv_faces, image = map(to_host, texture[:3])
         arrays |= {"uvs": uvs[uv_faces].astype("<f4"), "image": image}
-        arrays["pointColors"] = Frame.from_texture(
-            positions,
-            faces[collapsed],
-            uvs,
-            image,
-            uv_faces[collapsed],
-            upsample,
-            wrap=texture.wrap,
-        ).colors
+        part = TextureMap(uvs, uv_faces[collapsed], image, texture.wrap)
+        arrays["pointColors"] = backend_for(image).sample_texture(part, upsample)
     elif frame.has_colors:
         colors = to_host(frame.colors)
         arrays |= {"samples": colors, "pointColors": colors[collapsed]}

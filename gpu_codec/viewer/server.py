@@ -1,4 +1,4 @@
-"""The player's server. It listens on loopback, and has nothing to give but the page and the clip."""
+"""The player's server. It listens on loopback, and gives nothing but the page and the clip."""
 
 import json
 import re
@@ -52,7 +52,7 @@ class Player(socketserver.ThreadingTCPServer):
         panes = [{"track": "decoded", "name": PurePath(clip.name).name}]
         if source is not None:
             self._tracks["source"] = source
-            panes.insert(0, {"track": "source", "name": source_name})
+            panes.insert(0, {"track": "source", "name": PurePath(source_name).name or source_name})
         self._locks = {track: threading.Lock() for track in self._tracks}
         about = {"panes": panes, "frames": timeline(clip), "up": up, "upright": UPRIGHT}
         self._files = {"/clip.json": ("application/json", json.dumps(about).encode())}

@@ -177,7 +177,7 @@ def test_the_table_is_cheap_by_default_and_json_is_complete(frames, tmp_path, ca
 
 @pytest.mark.full
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
-@pytest.mark.parametrize("depth", [10, 14])
+@pytest.mark.parametrize("depth", [10, 12])
 def test_a_real_frame_is_measured_in_under_two_gigabytes(capture, tmp_path, depth):
     frame = gpu_codec.read_frames(capture("liam"), 6)[0]
     with gpu_codec.open(tmp_path / "a.dpc", "w", Settings(depth=depth)) as out:

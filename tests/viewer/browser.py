@@ -73,7 +73,8 @@ class Browser:
         pipe = self._process.stdout.fileno()
         while b"\0" not in self._unread:
             assert select.select([pipe], [], [], PATIENCE)[0], "Chromium does not answer"
-            assert (chunk := os.read(pipe, 1 << 20)), "Chromium has exited"
+            chunk = os.read(pipe, 1 << 20)
+            assert chunk, "Chromium has exited"
             self._unread += chunk
         message, _, self._unread = self._unread.partition(b"\0")
         return json.loads(message)

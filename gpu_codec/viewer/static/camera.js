@@ -1,6 +1,6 @@
 // An orthographic camera that orbits a point. It frames a subject as `gpu-codec render` does.
 
-const MARGIN = 0.06; // of the picture, on each side
+const MARGIN = 0.04; // of the picture, on each side
 const MAX_ZOOM = 1000;
 const RADIANS_PER_PIXEL = 0.008;
 

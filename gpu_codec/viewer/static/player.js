@@ -35,10 +35,7 @@ class Pane {
     this.stage = new Stage(canvas);
     this.track = new Track(track, count, () => player.wake());
     element("panes").append(section);
-    player.camera.steerFrom(canvas, () => {
-      element("hint").hidden = true;
-      player.redraw();
-    });
+    player.camera.steerFrom(canvas, () => player.redraw());
     canvas.ondblclick = () => player.fit();
     canvas.addEventListener("webglcontextlost", (event) => event.preventDefault());
     canvas.addEventListener("webglcontextrestored", () => {
@@ -222,6 +219,5 @@ try {
   new Player(await (await fetch("clip.json")).json());
 } catch (error) {
   Object.assign(element("failure"), { textContent: error.message, hidden: false });
-  element("hint").hidden = true;
   document.body.ariaBusy = false;
 }

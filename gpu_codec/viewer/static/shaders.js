@@ -92,14 +92,16 @@ float wrapped(float t, int mode) {
 }
 
 void main() {
-  vec3 pixels = abs(edges) / max(fwidth(edges), 1e-9);
+  vec3 perPixel = max(fwidth(edges), 1e-9);
   vec3 paint;
   if (!colored) paint = clay(normal);
   else if (!textured) paint = interpolated();
   else paint = textureLod(image, vec2(wrapped(uv.x, wrap.x), 1.0 - wrapped(uv.y, wrap.y)), 0.0).rgb;
   if (wireWidth > 0.0) {
-    float cover = 1.0 - smoothstep(0.0, wireWidth, min(pixels.x, min(pixels.y, pixels.z)));
-    paint = mix(paint, WIRE, 0.85 * cover);
+    vec3 away = abs(edges) / perPixel;
+    float cover = 1.0 - smoothstep(0.0, wireWidth, min(away.x, min(away.y, away.z)));
+    float height = 1.0 / min(perPixel.x, min(perPixel.y, perPixel.z));
+    paint = mix(paint, WIRE, cover * clamp(0.1 * height / wireWidth, 0.3, 0.9));  // fades if dense
   }
   color = vec4(paint, 1);
 }`;
