@@ -43,7 +43,14 @@ class CloudEncoder:
         if header.vertices:
             self._cloud = backend.voxelize_cloud(frame.vertices, header.grid, profile.predictive)
             self.header = replace(header, vertices=self._cloud.tree.leaves)
-        self._octree = threads.start(self._encode_octree)
+        tree = self._cloud.tree if header.vertices else None
+
+        # Not a method: a cycle through `self` would keep the backend's buffers alive.
+        def encode_octree() -> bytes:
+            with stage("geometry entropy"):
+                return profile.encode_octree(tree) if tree else b""
+
+        self._octree = threads.start(encode_octree)
 
     def geometry(self) -> bytes:
         return self._octree.result()
@@ -60,10 +67,6 @@ class CloudEncoder:
 
     def predict(self, frame: Frame, color_step: float, motion_step: float) -> None:
         """No frame is predicted from this one."""
-
-    def _encode_octree(self) -> bytes:
-        with stage("geometry entropy"):
-            return self._profile.encode_octree(self._cloud.tree) if self.header.vertices else b""
 
 
 class MeshEncoder:
