@@ -34,11 +34,15 @@ def load_kernel(name: str, device: int) -> cupy.RawKernel:
     return _module(kernel_files()[name]).get_function(name)
 
 
-@cache
-def _module(path: Path) -> cupy.RawModule:
+def source(path: Path) -> str:
     # Included by name, the file is where line info points. CuPy's cache does not look into
     # includes, so their digest has to stand in the source.
-    return cupy.RawModule(code=f'#include "{path.name}"  // {_digest(path)}\n', options=options())
+    return f'#include "{path.name}"  // {_digest(path)}\n'
+
+
+@cache
+def _module(path: Path) -> cupy.RawModule:
+    return cupy.RawModule(code=source(path), options=options())
 
 
 @cache

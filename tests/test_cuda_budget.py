@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import gpu_codec
+from bench import traffic
 from gpu_codec import Decoder, Encoder, Frame, Settings
 from gpu_codec.demo import demo_frames
 from gpu_codec.group_encoder import MeshEncoder
@@ -178,3 +179,15 @@ def test_nothing_is_compiled_after_warm_up(cupy):
     command = [sys.executable, "-m", "tests.emulator", "-c", AFTER_WARM_UP]
     result = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_the_traffic_model_covers_every_kernel_of_a_predicted_frame(cupy, emulator):
+    frames = list(demo_frames(3, 36, 64, 3))
+    for frame in frames:
+        frame.vertices[...] = frame.vertices / 2 + 0.5
+    watched, decoder = list(watch_encoding(cupy, emulator, frames)), Decoder("cuda")
+    for packet, _ in watched:
+        with emulator.watch() as decoding:
+            decoder.decode(packet)
+    launched = [set(watched[-1][1].kernels), set(decoding.kernels)]
+    assert list(map(set, traffic.model(*frames[:2]))) == launched

@@ -1,3 +1,6 @@
+"""Every kernel compiles cleanly with the real NVRTC, and the check can fail."""
+
+import re
 from pathlib import Path
 
 import pytest
@@ -6,6 +9,8 @@ from tests import nvrtc
 
 pytestmark = pytest.mark.skipif(nvrtc.library_path() is None, reason="needs NVRTC from pip")
 
+KERNELS = Path(__file__).parents[1] / "cuda_kernels"
+QUICK_ARCHITECTURES = (75, 120)
 SAMPLES = Path(__file__).parent / "emulator" / "kernels" / "samples.cu"
 WASTEFUL = """
 extern "C" __global__ void wasteful(volatile long long* data) {
@@ -15,6 +20,57 @@ extern "C" __global__ void wasteful(volatile long long* data) {
   _Pragma("unroll") for (int i = 0; i < 40; ++i) data[i] = held[39 - i];
 }
 """
+
+
+@pytest.mark.parametrize("path", sorted(KERNELS.glob("*.cu")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "sm",
+    [
+        pytest.param(sm, marks=() if sm in QUICK_ARCHITECTURES else pytest.mark.full)
+        for sm in nvrtc.ARCHITECTURES
+    ],
+)
+def test_the_backends_kernels_have_no_warning_spill_or_stack(path, sm):
+    from cuda_kernels import compiler
+
+    report = nvrtc.compile_file(path, compiler.options(), [sm])[sm]
+    assert report.warnings == []
+    names = {name for name, file in compiler.kernel_files().items() if file.name == path.name}
+    assert set(report.kernels) == names != set()
+    for name, kernel in report.kernels.items():
+        assert (kernel.spill_bytes, kernel.stack_bytes) == (0, 0), name
+
+
+@pytest.fixture
+def compile_as_cupy_does(cupy, monkeypatch):
+    """The binary for a file, from the source and options that CuPy would hand to NVRTC."""
+    from cuda_kernels import compiler
+
+    class Compiled(Exception):
+        pass
+
+    def intercept(source, options, **_):
+        raise Compiled(cupy.cuda.compiler.compile_using_nvrtc(source, options, "75")[0])
+
+    def compile_file(name):
+        monkeypatch.setattr(cupy.cuda.compiler, "_compile_module_with_cache", intercept)
+        with pytest.raises(Compiled) as stopped:
+            # Not memoized: the option makes it a module that CuPy has not seen.
+            source, options = compiler.source(KERNELS / name), (*compiler.options(), "-DUNSEEN")
+            cupy.RawModule(code=source, options=options).compile()
+        return stopped.value.args[0]
+
+    return compile_file
+
+
+@pytest.mark.parametrize("wanted", ["", "1"])
+def test_kernels_have_plain_names_and_line_info_on_request(
+    compile_as_cupy_does, monkeypatch, wanted
+):
+    monkeypatch.setenv("GPU_CODEC_LINEINFO", wanted)
+    binary = compile_as_cupy_does("color.cu")
+    assert b"\0average_colors\0" in binary
+    assert bool(re.search(rb"\bvoxelize\.cuh\0", binary)) == bool(wanted)
 
 
 def test_sound_kernels_compile_cleanly_with_the_libraries_from_pip():
