@@ -1,5 +1,6 @@
 """A Dask cluster as the driver sees it: so many slots, and a way to run a task in one."""
 
+import logging
 import pickle
 import time
 import warnings
@@ -11,6 +12,7 @@ from typing import Any
 
 from distributed import Client, KilledWorker
 from distributed.comm import get_address_host
+from distributed.utils import silence_logging_cmgr
 
 from gpu_codec.batch.errors import ClusterError
 from gpu_codec.batch.identity import codec_version
@@ -106,7 +108,8 @@ def remote_client(address: str) -> Iterator[Client]:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise ClusterError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
+    # Dask logs pages of traceback for a lost scheduler, which `Cluster` reports in a line.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         yield client
 
 

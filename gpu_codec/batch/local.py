@@ -32,10 +32,14 @@ WORKER_MEMORY = 1 << 30
 
 _GPUS = "CUDA_VISIBLE_DEVICES"
 _MOST_FALSE_STARTS = 3
+# No web pages, and none of the sampling and history that feed them.
 _QUIET = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
     "distributed.admin.system-monitor.log-length": 1,
     "distributed.admin.low-level-log-length": 0,
     "distributed.diagnostics.computations.max-history": 0,

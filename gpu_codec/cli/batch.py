@@ -134,9 +134,8 @@ def _display() -> Iterator[Callable[["Progress"], None]]:
         def log(progress: "Progress") -> None:
             nonlocal last
             if last is None:
-                note(
-                    f"{counted(progress.takes, 'take')}, {counted(progress.slots, 'task')} at a time"
-                )
+                takes, slots = counted(progress.takes, "take"), counted(progress.slots, "task")
+                note(f"{takes}, {slots} at a time")
             elif not progress.report:
                 if time.monotonic() - last < LOG_SECONDS:
                     return

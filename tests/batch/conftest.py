@@ -1,8 +1,14 @@
+import os
+from pathlib import Path
+
 import pytest
 
+import gpu_codec
 from gpu_codec.cli import main
 from gpu_codec.formats import write_frame
 from tests import clips
+
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(gpu_codec.__file__).parents[1])}
 
 
 def write_files(folder, frames=None, pattern="f{:03}.obj"):

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import pytest
 import gpu_codec
 from gpu_codec import ClusterError, Frame, Settings
 from tests import clips
-from tests.batch.conftest import write_files
+from tests.batch.conftest import ENVIRONMENT, write_files
 
 
 def report(name):
@@ -232,6 +233,37 @@ def test_what_would_fail_every_take_is_said_once(batch, options, words):
 def test_a_missing_extra_is_named(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert 'pip install ".[batch]"' in run("batch take -o out")[2]
+
+
+@pytest.mark.full
+def test_a_task_that_kills_every_worker_is_given_up(client):
+    from gpu_codec.batch.cluster import Cluster
+
+    cluster = Cluster(client)
+    _, cause = cluster.outcome(cluster.submit(os._exit, 1))
+    client.wait_for_workers(2, timeout=60)
+    assert "4 workers died" in cause
+
+
+@pytest.mark.full
+def test_a_cuda_worker_beside_cpu_workers_gives_the_same_bytes(client, batch, serial, cupy):
+    write_files(Path("take"), growing())
+    Path("master.dpc").write_bytes(serial("take -q 10"))
+    line = (
+        f"-m tests.emulator -m dask worker {client.scheduler.address} --no-nanny --nthreads 1 "
+        "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
+    )
+    environment = ENVIRONMENT | {"GPU_CODEC_BACKEND": "cuda"}
+    with subprocess.Popen([sys.executable, *line.split()], env=environment) as worker:
+        try:
+            client.wait_for_workers(3, timeout=60)
+            for source, name in (("take", "take"), ("master.dpc", "master")):
+                assert batch(f"{source} --gof 2 --upsample 4")[0] == 0
+                assert report(name)["backend"] == "cuda+native+numpy"
+                wanted = serial(f"{source} --gof 2 --upsample 4")
+                assert Path(f"out/{name}.dpc").read_bytes() == wanted
+        finally:
+            worker.kill()
 
 
 @pytest.mark.full

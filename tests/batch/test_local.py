@@ -10,14 +10,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-import gpu_codec
 from tests import clips
-from tests.batch.conftest import write_files
+from tests.batch.conftest import ENVIRONMENT, write_files
 
 pytest.importorskip("distributed")
 from gpu_codec.batch import local
-
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(gpu_codec.__file__).parents[1])}
 
 
 @pytest.fixture
@@ -127,4 +124,4 @@ def test_workers_end_with_a_killed_driver_and_the_next_run_clears_up(running, ba
     driver.wait()
     until(lambda: all(map(is_gone, workers)))
     assert batch("take/f0.glb")[0] == 0
-    assert sorted(os.listdir("out")) == ["f0.dpc", "f0.dpc.json"]
+    assert sorted(path.name for path in Path("out").iterdir()) == ["f0.dpc", "f0.dpc.json"]
