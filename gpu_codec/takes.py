@@ -50,6 +50,8 @@ class Recipe:
             )
         if self.tolerance is not None and not self.track:
             raise SettingsError("--tolerance needs --track")
+        if self.track:  # it checks its arguments and its extra at once, and not at each take
+            gpu_codec.track([], tolerance=self.tolerance)
 
     @property
     def is_splittable(self) -> bool:
@@ -88,8 +90,10 @@ class Take(ABC):
         recipe = self.recipe
         frames = self._read(range(self.count) if part is None else part, backend)
         if recipe.track:
-            depth = self.settings.lattice_depth
-            return gpu_codec.track(frames, depth, recipe.tolerance, upsample=recipe.upsample)
+            depth, threads = self.settings.lattice_depth, self.settings.threads
+            return gpu_codec.track(
+                frames, depth, recipe.tolerance, upsample=recipe.upsample, threads=threads
+            )
         return frames
 
     def writer(

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from distributed import Client, KilledWorker
-from distributed.comm import get_address_host
+from distributed.comm import get_address_host, get_address_host_port
 from distributed.utils import silence_logging_cmgr
 
 from gpu_codec.batch.errors import ClusterError
@@ -104,6 +104,10 @@ class Cluster:
 
 @contextmanager
 def remote_client(address: str) -> Iterator[Client]:
+    try:
+        get_address_host_port(address)
+    except ValueError:
+        raise ClusterError(f"{address!r} is not an address such as tcp://head:8786") from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

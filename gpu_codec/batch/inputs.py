@@ -116,13 +116,14 @@ class _Search:
                 continue
             pending += sorted(below, key=natural_key, reverse=True)
             found = list(_sequences_of(real, name)) if any(map(_has_frame_suffix, entries)) else []
-            if not (holds_output and real.is_relative_to(self._output)):
-                clips = sorted(filter(takes.is_clip, entries), key=natural_key)
-                found += [Job(f"{name}/{clip.stem}", str(clip.resolve()), "") for clip in clips]
+            clips = sorted(filter(takes.is_clip, entries), key=natural_key)
+            if holds_output and real.is_relative_to(self._output):
+                clips = [clip for clip in clips if not report.report_path(clip).exists()]
+            found += [Job(f"{name}/{clip.stem}", str(clip.resolve()), "") for clip in clips]
             is_empty &= not found
             yield from (replace(job, within=str(root.parent)) for job in found)
         if is_empty:
-            where = ", outside the output folder" if holds_output else ""
+            where = " but earlier outputs" if holds_output else ""
             raise FormatError(f"{root} holds no OBJ, PLY, glTF, GLB, Draco or .dpc files{where}")
 
     def _pattern(self, pattern: Path) -> Iterator[Job]:

@@ -46,6 +46,7 @@ def late_start():
         (growing, "f{}.obj", "--no-color --voxel-size 0.01", 4),
         (late_start, "f{}.ply", "-q 9", 4),
         (growing, "f{}.obj", "--bitrate 200k", 1),
+        (lambda: clips.knot(7, rings=18), "f{}.obj", "--track --depth 6 --upsample 2", 1),
     ],
 )
 def test_the_bytes_are_those_of_encode(batch, serial, frames, pattern, options, parts):
@@ -222,12 +223,19 @@ def test_a_worker_that_cannot_see_a_path_says_so(client):
         ("--workers 2", "cannot go with"),
         ("--backend fast", "must be auto"),
         ("--upsample 0", "1 to"),
+        ("--track --tolerance -1", "positive"),
     ],
 )
 def test_what_would_fail_every_take_is_said_once(batch, options, words):
     write_files(Path("take"))
     code, _, said = batch(f"take {options}")
     assert (code, said.count("\n"), words in said) == (1, 1, True)
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "127.0.0.1:port", "pigeon://127.0.0.1:1"])
+def test_a_malformed_address_is_one_line(run, address):
+    code, _, said = run(f"batch take -o out --scheduler {address}")
+    assert (code, said.count("\n"), "tcp://head:8786" in said) == (1, 1, True)
 
 
 def test_a_missing_extra_is_named(run, monkeypatch):

@@ -82,10 +82,12 @@ def test_a_bad_input_is_a_problem_of_its_own(name, text, words):
 
 
 def test_outputs_inside_a_tree_are_not_its_inputs():
-    before = found("lib", output="lib/out")
+    before = found("lib")
     Path("lib/out").mkdir()
     Path("lib/out/walk.dpc").touch()
-    assert found("lib", output="lib/out") == before
+    Path("lib/out/walk.dpc.json").touch()
+    assert found("lib", output="lib/out") == found("lib", output="lib") == before
+    assert found("lib") == before | {"lib/out/walk": None}
 
 
 def test_links_to_folders_are_followed_once():

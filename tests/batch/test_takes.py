@@ -54,6 +54,13 @@ def test_another_upsample_interpolates_the_colors(run, upsample):
     assert np.abs(copy.colors - wanted).max() < 4
 
 
+def test_tracking_keeps_time_and_metadata(run):
+    assert run("encode master.dpc -o copy.dpc --track --depth 6")[0] == 0
+    frames, _, _ = read("copy.dpc")
+    assert [frame.timestamp for frame in frames] == [0, 0.04, 0.085, 0.12]
+    assert frames[3].metadata == {"slate": 3}
+
+
 def test_a_damaged_master_gives_no_copy(run):
     data = bytearray(Path("master.dpc").read_bytes())
     data[len(data) // 3] ^= 1
