@@ -24,7 +24,7 @@ def kernel_files() -> dict[str, Path]:
     return {
         name: path
         for path in sorted(FOLDER.glob("*.cu"))
-        for name in re.findall(r"(?m)^KERNEL (\w+)", path.read_text("utf-8"))
+        for name in re.findall(r"(?m)^(?:LEAN_)?KERNEL (\w+)", path.read_text("utf-8"))
     }
 
 

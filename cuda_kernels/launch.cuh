@@ -6,6 +6,8 @@
 
 // A tile has kThreads threads. Only one has to fit a multiprocessor, so no kernel needs to spill.
 #define KERNEL extern "C" __global__ void __launch_bounds__(gpu_codec::kThreads, 1)
+// Two tiles fit, for a kernel that would otherwise take just over 128 registers.
+#define LEAN_KERNEL extern "C" __global__ void __launch_bounds__(gpu_codec::kThreads, 2)
 
 namespace gpu_codec {
 

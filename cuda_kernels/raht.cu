@@ -22,8 +22,8 @@ KERNEL sum_motion_blends(const __grid_constant__ Tree tree, History history, Ana
   sum_blends<MotionSignal, Wide>(tree, history, analysis);
 }
 
-KERNEL encode_color_levels(const __grid_constant__ Tree tree, Levels levels, History history,
-                           Analysis analysis, Quantizer quantizer) {
+LEAN_KERNEL encode_color_levels(const __grid_constant__ Tree tree, Levels levels, History history,
+                                Analysis analysis, Quantizer quantizer) {
   encode_levels<ColorSignal, Narrow>(tree, levels, history, analysis, quantizer);
 }
 

@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from gpu_codec import BackendError, Decoder, Encoder, Frame, FrameError, Setting
 from gpu_codec.demo import demo_frames
 from tests import clips
 from tests.device_frames import arrays_of, converted, packets_of
+from tests.emulator import is_emulating
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpu_codec.CodecWarning")
 
@@ -47,6 +49,12 @@ def take():
 @pytest.fixture(scope="module")
 def wanted(take):
     return packets_of(take, "native")
+
+
+@pytest.fixture
+def lagging(cupy, request):
+    """A context in which the device runs behind the host. A real one does so by itself."""
+    return request.getfixturevalue("emulator").lagging if is_emulating() else nullcontext
 
 
 def padded_rows(cupy, array):
@@ -105,7 +113,7 @@ def test_a_key_frames_colors_stay_on_the_device(cupy, emulator):
 @pytest.mark.parametrize("made_under", ["producer", "another"])
 @pytest.mark.parametrize("encoded_under", ["producer", "default"])
 def test_the_encoder_follows_the_producer_and_is_done_with_its_buffers(
-    cupy, emulator, take, wanted, export, made_under, encoded_under
+    cupy, lagging, take, wanted, export, made_under, encoded_under
 ):
     producer = cupy.cuda.Stream(non_blocking=True)
     streams = {"producer": producer, "default": cupy.cuda.Stream.null}
@@ -118,7 +126,7 @@ def test_the_encoder_follows_the_producer_and_is_done_with_its_buffers(
         return export(buffer, producer) if export else buffer
 
     encoder, found = Encoder(backend="cuda"), []
-    with emulator.lagging():
+    with lagging():
         for source in take:
             with streams[made_under]:
                 frame = converted(source, produce)
@@ -130,7 +138,7 @@ def test_the_encoder_follows_the_producer_and_is_done_with_its_buffers(
     assert found == wanted
 
 
-def test_host_buffers_may_be_reused_while_frames_are_pipelined(emulator, take, wanted):
+def test_host_buffers_may_be_reused_while_frames_are_pipelined(lagging, take, wanted):
     def reusing():
         for source in take:
             frame = converted(source, np.copy)
@@ -139,16 +147,16 @@ def test_host_buffers_may_be_reused_while_frames_are_pipelined(emulator, take, w
                 if array is not None:
                     array[...] = 0
 
-    with emulator.lagging():
+    with lagging():
         assert list(map(bytes, Encoder(backend="cuda").encode_all(reusing()))) == wanted
 
 
 @pytest.mark.parametrize("read_under", ["same", "another"])
 def test_decoded_frames_are_ready_for_the_caller_and_stay_as_they_are(
-    cupy, emulator, wanted, read_under
+    cupy, lagging, wanted, read_under
 ):
     decoder, stream = Decoder("cuda"), cupy.cuda.Stream(non_blocking=True)
-    with emulator.lagging():
+    with lagging():
         with stream:
             frames = [decoder.decode(packet) for packet in wanted]
         assert all(isinstance(frame.colors, cupy.ndarray) for frame in frames)
@@ -157,10 +165,10 @@ def test_decoded_frames_are_ready_for_the_caller_and_stay_as_they_are(
     clips.assert_same_frames(found, clips.decode(wanted))
 
 
-def test_a_dropped_frames_memory_is_not_reused_under_the_callers_reads(cupy, emulator):
+def test_a_dropped_frames_memory_is_not_reused_under_the_callers_reads(cupy, lagging):
     packets = packets_of(clips.knot(6), "native")
     decoder, copies = Decoder("cuda"), []
-    with emulator.lagging(), cupy.cuda.Stream(non_blocking=True):
+    with lagging(), cupy.cuda.Stream(non_blocking=True):
         for packet in packets:
             copies.append(decoder.decode(packet).colors.copy())
         decoder.decode(packets_of([clips.cloud()], "native")[0])  # drains the decoder's stream

@@ -12,6 +12,13 @@ from tests.device_frames import converted, packets_of
 pytestmark = pytest.mark.filterwarnings("ignore::gpu_codec.CodecWarning")
 
 
+@pytest.fixture(autouse=True)
+def no_pool(cupy):
+    """Within a pool's block, compute-sanitizer would not see where an array ends."""
+    with cupy.cuda.using_allocator(None):
+        yield
+
+
 def assert_matches_native(cupy, frames, settings):
     wanted = packets_of(frames, "native", settings)
     on_device = (converted(frame, cupy.asarray) for frame in frames)
