@@ -68,8 +68,9 @@ ELEMENT Gradient<L> gradient_at(const Tree& tree, int level, int32_t node, const
   if (!tree.neighbors) return {{L::all(0), L::all(0), L::all(0)}};
   const Row* const level_means = means + tree.level_starts[level];
   const Neighbors around = tree.neighbors[node];
-  if (level + 1 == tree.depth) return central_gradient<L>(around, level_means);
-  return fitted_gradient(L::load(means[node]), around, tree.slopes[node], level_means);
+  const auto beside = [&](int side) { return L::load(level_means[around.at[side]]); };
+  if (level + 1 == tree.depth) return central_gradient<L>(beside);
+  return fitted_gradient(L::load(means[node]), beside, tree.slopes[node]);
 }
 
 // The true mean of every inner node, from the leaves'.

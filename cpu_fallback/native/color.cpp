@@ -3,46 +3,91 @@
 #include "cuda_kernels/arithmetic/color.h"
 
 namespace gpu_codec {
+namespace {
 
-Symbols ColorCoder::encode(const uint8_t* colors, const Quantizer& quantizer) {
-  average(colors);
-  return signal_.encode(quantizer);
+// One color in plain integers. A loop of these vectorizes across colors, and so fills every lane.
+using Scalars = Lanes<int32_t>;
+
+constexpr int32_t kBatch = 256;  // items, so that a channel's sum fits 16 bits
+
+// A color's bytes in 16 bits each, in the order red, blue, green. Reads a fourth byte.
+uint64_t spread_channels(const uint8_t* color) {
+  uint32_t word;
+  std::memcpy(&word, color, 4);
+  return (word | uint64_t{word} << 24) & 0x00FF00FF00FF;
+}
+
+Row average_many(const uint8_t* colors, std::span<const int32_t> items) {
+  int64_t sums[3] = {};
+  for (const size_t item : items) {
+    for (int c = 0; c < 3; ++c) sums[c] += colors[3 * item + c];
+  }
+  const auto mean = [&](int c) { return byte_mean(sums[c], int32_t(items.size())); };
+  return rgb_to_yuv(Scalars::of(mean(0), mean(1), mean(2))).row();
 }
 
 // A loop over each voxel's few items would mispredict its end. So one flat loop keeps a running
 // sum over a batch of items, and each voxel takes the difference of two entries.
-void ColorCoder::average(const uint8_t* colors) {
-  constexpr int32_t kBatch = 256;  // also the largest count that divide_small takes
-  Row* const leaves = signal_.leaves();
-  const int32_t* const starts = voxels_->starts.data();
-  const int32_t* const order = voxels_->order.data();
-  const size_t last_item = items() - 1;
-  workers_.for_spans(leaves_, 1 << 13, [=](size_t voxel, size_t end) {
-    while (voxel < end) {
-      const int32_t first = starts[voxel], count = starts[voxel + 1] - first;
-      if (count > kBatch) {
-        int64_t sums[3] = {};
-        for (int32_t i = first; i < first + count; ++i) {
-          for (int c = 0; c < 3; ++c) sums[c] += colors[3 * size_t(order[i]) + c];
-        }
-        leaves[voxel++] =
-            rgb_to_yuv(ColorLanes::of(byte_mean(sums[0], count), byte_mean(sums[1], count),
-                                      byte_mean(sums[2], count)))
-                .row();
-        continue;
-      }
-      const int32_t stop = std::min(first + kBatch, starts[end]);
-      ColorLanes sums[kBatch + 1], sum = ColorLanes::all(0);
-      sums[0] = sum;
-      for (int32_t i = first; i < stop; ++i)
-        sums[i - first + 1] = sum = sum + load_color(colors, order[i], last_item);
-      for (; voxel < end && starts[voxel + 1] <= stop; ++voxel) {
-        const int32_t from = starts[voxel] - first, to = starts[voxel + 1] - first;
-        const ColorLanes scaled =
-            (sums[to] - sums[from]) * (1 << kFractionBits) + ColorLanes::all((to - from) >> 1);
-        leaves[voxel] = rgb_to_yuv(divide_small(scaled, to - from)).row();
-      }
+void average(const Voxels& voxels, const uint8_t* colors, int32_t first_voxel, std::span<Row> means) {
+  const int32_t *starts = &voxels.starts[first_voxel], *const order = voxels.order.data();
+  const int32_t items = int32_t(voxels.order.size());
+  // No batch takes the array's last color, which has no fourth byte.
+  const int32_t* const last = &voxels.starts[voxels.of_last_item];
+  while (!means.empty()) {
+    const int32_t first = starts[0];
+    const int32_t* most = starts + std::min<size_t>(means.size(), kBatch);
+    if (starts <= last) most = std::min(most, last);
+    const size_t count = std::upper_bound(starts, most + 1, first + kBatch) - starts - 1;
+    if (count == 0) {
+      means[0] = average_many(colors, {order + first, order + starts[1]});
+      ++starts;
+      means = means.subspan(1);
+      continue;
     }
+    const int32_t stop = starts[count];
+    // A face's samples share cache lines, so one in four is enough to fetch the next batch.
+    for (int32_t i = stop; i < std::min(stop + kBatch, items); i += 4) prefetch(colors, 3 * size_t(order[i]));
+    uint64_t running[kBatch + 1], sum = running[0] = 0;
+    const size_t batch = stop - first;
+    UNROLL for (size_t i = 0; i < batch; ++i)
+      running[i + 1] = sum += spread_channels(colors + 3 * size_t(order[first + i]));
+    uint32_t red_blue[kBatch], green[kBatch];
+    UNROLL for (size_t v = 0; v < count; ++v) {
+      const uint64_t sums = running[starts[v + 1] - first] - running[starts[v] - first];
+      red_blue[v] = uint32_t(sums);
+      green[v] = uint32_t(sums >> 32);
+    }
+    Row* const out = means.data();
+    for (size_t v = 0; v < count; ++v) {
+      const int32_t size = starts[v + 1] - starts[v];
+      // As byte_mean. A float's quotient floors exactly, for dividends under 2^24 and these divisors.
+      const auto mean = [&](uint32_t total) {
+        return int32_t(float(int32_t(total << kFractionBits) + (size >> 1)) / float(size));
+      };
+      const Scalars yuv = rgb_to_yuv(Scalars::of(mean(red_blue[v] & 0xFFFF), mean(green[v]), mean(red_blue[v] >> 16)));
+      UNROLL for (int c = 0; c < 4; ++c) out[v].channel[c] = c < 3 ? yuv[c] : 0;
+    }
+    starts += count;
+    means = means.subspan(count);
+  }
+}
+
+void to_bytes(std::span<const Row> means, uint32_t* colors) {
+  for (size_t i = 0; i < means.size(); ++i) {
+    const int32_t* yuv = means[i].channel;
+    const Scalars rgb = yuv_to_rgb(Scalars::of(yuv[0], yuv[1], yuv[2]));
+    colors[i] = rgb[0] | rgb[1] << 8 | rgb[2] << 16;
+  }
+}
+
+}  // namespace
+
+ColorCoder::ColorCoder(Workers& workers, const Tree& tree, const Voxels* voxels)
+    : workers_(workers), voxels_(voxels), leaves_(tree.level_size(tree.depth)), signal_(make_color_coder(workers, tree)) {}
+
+Symbols ColorCoder::encode(const uint8_t* colors, const Quantizer& quantizer) {
+  return signal_->encode(quantizer, [&](int32_t first, std::span<Row> means) {
+    run_vectorized(workers_.uses_avx2(), [&] { average(*voxels_, colors, first, means); });
   });
 }
 
@@ -52,18 +97,18 @@ void ColorCoder::decode(const SymbolsView& symbols, const int32_t* steps, uint8_
     if (voxels_) leaf_of_item_ = voxel_of_item(workers_, *voxels_);
   }
   uint32_t* const leaf_colors = leaf_colors_.data();
-  signal_.decode(symbols, steps, [=](int32_t leaf, ColorLanes yuv) {
-    uint32_t bytes = 0;
-    narrow_bytes(yuv_to_rgb(yuv), reinterpret_cast<uint8_t*>(&bytes));
-    leaf_colors[leaf] = bytes;
+  signal_->decode(symbols, steps, [&](int32_t first, std::span<const Row> means) {
+    run_vectorized(workers_.uses_avx2(), [&] { to_bytes(means, leaf_colors + first); });
   });
   const int32_t* const leaf_of = leaf_of_item_.data();
   workers_.for_spans(items(), 1 << 15, [=](size_t begin, size_t end) {
-    // Each write of four bytes runs into the next color, so a span's last is cut short.
-    const auto color = [=](size_t item) { return &leaf_colors[leaf_of ? leaf_of[item] : item]; };
-    uint8_t* const out = colors;
-    for (size_t item = begin; item + 1 < end; ++item) std::memcpy(out + 3 * item, color(item), 4);
-    std::memcpy(out + 3 * (end - 1), color(end - 1), 3);
+    const auto spread = [=, out = colors](auto color) {
+      // Each write of four bytes runs into the next color, so a span's last is cut short.
+      UNROLL for (size_t item = begin; item < end - 1; ++item) std::memcpy(out + 3 * item, color(item), 4);
+      std::memcpy(out + 3 * (end - 1), color(end - 1), 3);
+    };
+    if (leaf_of) return spread([=](size_t item) { return leaf_colors + leaf_of[item]; });
+    spread([=](size_t item) { return leaf_colors + item; });
   });
 }
 

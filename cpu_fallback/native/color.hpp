@@ -1,7 +1,7 @@
 // Color: samples averaged into voxels, coded, and spread back over the samples.
 #pragma once
 
-#include "cpu_fallback/native/raht.hpp"
+#include "cpu_fallback/native/signal.hpp"
 #include "cpu_fallback/native/voxelize.hpp"
 
 namespace gpu_codec {
@@ -9,11 +9,7 @@ namespace gpu_codec {
 class ColorCoder {
  public:
   // With no `voxels`, it only decodes, to one color for each leaf.
-  ColorCoder(Workers& workers, const Tree& tree, const Voxels* voxels)
-      : workers_(workers),
-        voxels_(voxels),
-        leaves_(tree.level_size(tree.depth)),
-        signal_(workers, tree) {}
+  ColorCoder(Workers& workers, const Tree& tree, const Voxels* voxels);
 
   size_t items() const { return voxels_ ? voxels_->order.size() : leaves_; }
 
@@ -22,12 +18,10 @@ class ColorCoder {
   void decode(const SymbolsView& symbols, const int32_t* steps, uint8_t* colors);
 
  private:
-  void average(const uint8_t* colors);
-
   Workers& workers_;
   const Voxels* voxels_;
   size_t leaves_;
-  SignalCoder<ColorSignal, ColorLanes> signal_;
+  std::unique_ptr<AnySignalCoder> signal_;
   Buffer<uint32_t> leaf_colors_;
   Buffer<int32_t> leaf_of_item_;
 };

@@ -15,7 +15,7 @@ MotionCoder::MotionCoder(Workers& workers, const Tree& tree, std::span<const int
       key_voxels_(key_voxels.begin(), key_voxels.end()),
       grid_(grid),
       displacements_(order.size()),
-      signal_(workers, tree) {}
+      signal_(make_motion_coder(workers, tree)) {}
 
 template <class Real>
 bool MotionCoder::displace(const Real* positions) {
@@ -38,44 +38,46 @@ bool MotionCoder::displace(const Real* positions) {
 }
 
 Symbols MotionCoder::encode(const Quantizer& quantizer) {
-  Row* const leaves = signal_.leaves();
-  workers_.for_spans(starts_.size() - 1, kVerticesPerSpan, [&](size_t begin, size_t end) {
-    for (size_t leaf = begin; leaf < end; ++leaf) {
-      const int32_t count = starts_[leaf + 1] - starts_[leaf];
+  return signal_->encode(quantizer, [&](int32_t leaf, std::span<Row> means) {
+    for (Row& mean : means) {
+      const int32_t first = starts_[leaf], count = starts_[++leaf] - first;
       Wide sum = Wide::all(0);
-      for (int32_t i = starts_[leaf]; i < starts_[leaf + 1]; ++i)
-        sum = sum + Wide::load(displacements_[order_[i]]);
-      leaves[leaf] =
-          (count == 1 ? sum : Wide::of(sum[0] / count, sum[1] / count, sum[2] / count)).row();
+      for (int32_t i = first; i < first + count; ++i) sum = sum + Wide::load(displacements_[order_[i]]);
+      mean = (count == 1 ? sum : Wide::of(sum[0] / count, sum[1] / count, sum[2] / count)).row();
     }
   });
-  return signal_.encode(quantizer);
 }
 
 int64_t MotionCoder::parting_error(const Voxels& samples, const int32_t* faces, int upsample,
                                    const uint8_t* colors) {
   const size_t stride = parting_stride(int32_t(samples.count()));
+  if (!has_probes_) {
+    for (size_t voxel = 0; voxel < samples.count(); voxel += stride) {
+      const int32_t from = samples.starts[voxel], to = samples.starts[voxel + 1];
+      if (to - from > 1) probes_.push_back({samples.order[from], samples.order[to - 1], to - from});
+    }
+    has_probes_ = true;
+  }
   std::atomic<int64_t> total = 0;
-  workers_.for_spans(
-      Workers::span_count(samples.count(), stride), 256, [&](size_t begin, size_t end) {
-        int64_t sum = 0;
-        for (size_t voxel = begin * stride; voxel < end * stride; voxel += stride) {
-          const int32_t from = samples.starts[voxel], to = samples.starts[voxel + 1];
-          sum += gpu_codec::parting_error(samples.order[from], samples.order[to - 1], to - from,
-                                          upsample, faces, displacements_.data(), colors);
-        }
-        total += sum;
-      });
+  workers_.for_spans(probes_.size(), 256, [&](size_t begin, size_t end) {
+    int64_t sum = 0;
+    for (const auto& [first, last, count] : std::span(probes_).subspan(begin, end - begin))
+      sum += gpu_codec::parting_error(first, last, count, upsample, faces, displacements_.data(), colors);
+    total += sum;
+  });
   return total * int64_t(stride);
 }
 
 template <class Real>
 void MotionCoder::decode(const SymbolsView& symbols, const int32_t* steps, Real* positions) {
-  signal_.decode(symbols, steps, [&](int32_t leaf, Wide moved) {
-    for (int32_t i = starts_[leaf]; i < starts_[leaf + 1]; ++i) {
-      for (int axis = 0; axis < 3; ++axis) {
-        const size_t at = 3 * size_t(order_[i]) + axis;
-        positions[at] = Real(grid_.to_user(voxel_center(key_voxels_[at]) + moved[axis], axis));
+  signal_->decode(symbols, steps, [&](int32_t leaf, std::span<const Row> means) {
+    const Grid grid = grid_;  // a local copy cannot alias the output
+    for (const Row& moved : means) {
+      for (int32_t i = starts_[leaf], end = starts_[++leaf]; i < end; ++i) {
+        UNROLL for (int axis = 0; axis < 3; ++axis) {
+          const size_t at = 3 * size_t(order_[i]) + axis;
+          positions[at] = Real(grid.to_user(voxel_center(key_voxels_[at]) + moved.channel[axis], axis));
+        }
       }
     }
   });

@@ -1,7 +1,7 @@
 // Motion: each vertex's displacement from the center of its voxel in the key pose.
 #pragma once
 
-#include "cpu_fallback/native/raht.hpp"
+#include "cpu_fallback/native/signal.hpp"
 #include "cpu_fallback/native/voxelize.hpp"
 
 namespace gpu_codec {
@@ -30,11 +30,18 @@ class MotionCoder {
  private:
   using Wide = Lanes<int64_t>;
 
+  // A color voxel's first and last sample, and how many it has.
+  struct Probe {
+    int32_t first, last, count;
+  };
+
   Workers& workers_;
   std::vector<int32_t> starts_, order_, key_voxels_;
   Grid grid_;
   Buffer<Row> displacements_;
-  SignalCoder<MotionSignal, Wide> signal_;
+  std::vector<Probe> probes_;
+  bool has_probes_ = false;
+  std::unique_ptr<AnySignalCoder> signal_;
 };
 
 }  // namespace gpu_codec

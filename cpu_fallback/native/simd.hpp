@@ -7,24 +7,40 @@
 
 namespace gpu_codec {
 
+static_assert(std::endian::native == std::endian::little, "colors are moved as words");
+
+template <class T>
+void store(Lanes<T> value, Row& row) { row = value.row(); }
+
 #if defined(__GNUC__)
+
+// Starts to load array[index], which need not exist.
+template <class T>
+void prefetch(const T* array, size_t index) {
+  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(array) + index * sizeof(T)));
+}
 
 // The compiler's generic vectors: SSE or AVX on x86-64, NEON on ARM64.
 struct ColorLanes {
   using Scalar = int32_t;
   using Vector = int32_t __attribute__((vector_size(16)));
+  using InMemory = int32_t __attribute__((vector_size(16), may_alias));
   Vector lane;
 
   static ColorLanes of(int32_t a, int32_t b, int32_t c) { return {Vector{a, b, c, 0}}; }
   static ColorLanes all(int32_t value) { return {Vector{value, value, value, value}}; }
-  static ColorLanes load(const Row& row) { return {std::bit_cast<Vector>(row)}; }
-  Row row() const { return std::bit_cast<Row>(lane); }
+  static ColorLanes load(const Row& row) { return {*reinterpret_cast<const InMemory*>(&row)}; }
 
   int32_t operator[](int c) const { return lane[c]; }
   ColorLanes operator+(ColorLanes b) const { return {lane + b.lane}; }
   ColorLanes operator-(ColorLanes b) const { return {lane - b.lane}; }
   ColorLanes operator*(ColorLanes b) const { return {lane * b.lane}; }
   ColorLanes operator*(int32_t factor) const { return {lane * factor}; }
+  // Straight from memory, with no trip through a general register.
+  ColorLanes operator*(int16_t factor) const {
+    using Shorts = int16_t __attribute__((vector_size(16)));
+    return {lane * (std::bit_cast<Vector>(Shorts{} + factor) >> 16)};
+  }
   ColorLanes operator>>(int bits) const { return {lane >> bits}; }
   ColorLanes least(ColorLanes b) const { return {lane < b.lane ? lane : b.lane}; }
   ColorLanes most(ColorLanes b) const { return {lane > b.lane ? lane : b.lane}; }
@@ -35,29 +51,32 @@ struct ColorLanes {
   }
 };
 
+// A copy of a Row by value is apt to be compiled a channel at a time.
+inline void store(ColorLanes value, Row& row) { *reinterpret_cast<ColorLanes::InMemory*>(&row) = value.lane; }
+
+using Bytes = uint8_t __attribute__((vector_size(16)));
+
 // Reads four bytes, of which the last is ignored.
 inline ColorLanes widen_bytes(const uint8_t* bytes) {
-  return {ColorLanes::Vector{bytes[0], bytes[1], bytes[2], bytes[3]}};
+  using Shorts = uint16_t __attribute__((vector_size(16)));
+  int32_t word;
+  std::memcpy(&word, bytes, 4);
+  const auto shorts = std::bit_cast<Shorts>(
+      __builtin_shufflevector(std::bit_cast<Bytes>(ColorLanes::Vector{word}), Bytes{}, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23));
+  return {std::bit_cast<ColorLanes::Vector>(__builtin_shufflevector(shorts, Shorts{}, 0, 8, 1, 9, 2, 10, 3, 11))};
 }
 
 // Writes four bytes, of which the last means nothing.
 inline void narrow_bytes(ColorLanes values, uint8_t* bytes) {
-  using Bytes = uint8_t __attribute__((vector_size(16)));
-  constexpr int kLow = std::endian::native == std::endian::little ? 0 : 3;
   const auto all = std::bit_cast<Bytes>(values.lane);
-  const Bytes packed = __builtin_shufflevector(all, all, kLow, kLow + 4, kLow + 8, kLow + 12, -1,
+  const Bytes packed = __builtin_shufflevector(all, all, 0, 4, 8, 12, -1,
                                                -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1);
   std::memcpy(bytes, &packed, 4);
 }
 
-// Exact for dividends under 2^24 and divisors up to 256.
-inline ColorLanes divide_small(ColorLanes dividend, int32_t divisor) {
-  using Floats = float __attribute__((vector_size(16)));
-  const Floats quotient = __builtin_convertvector(dividend.lane, Floats) / float(divisor);
-  return {__builtin_convertvector(quotient, ColorLanes::Vector)};
-}
-
 #else
+
+inline void prefetch(const void*, size_t) {}
 
 using ColorLanes = Lanes<int32_t>;
 
@@ -67,10 +86,6 @@ inline ColorLanes widen_bytes(const uint8_t* bytes) {
 
 inline void narrow_bytes(ColorLanes values, uint8_t* bytes) {
   for (int c = 0; c < 3; ++c) bytes[c] = uint8_t(values[c]);
-}
-
-inline ColorLanes divide_small(ColorLanes dividend, int32_t divisor) {
-  return ColorLanes::of(dividend[0] / divisor, dividend[1] / divisor, dividend[2] / divisor);
 }
 
 #endif
@@ -94,8 +109,8 @@ template <class Work>
 }
 
 template <class Work>
-void run_vectorized(bool plain, const Work& work) {
-  if (!plain && has_avx2()) return run_with_avx2(work);
+void run_vectorized(bool avx2, const Work& work) {
+  if (avx2) return run_with_avx2(work);
   work();
 }
 
@@ -104,7 +119,7 @@ void run_vectorized(bool plain, const Work& work) {
 inline bool has_avx2() { return false; }
 
 template <class Work>
-void run_vectorized(bool /*plain*/, const Work& work) {
+void run_vectorized(bool /*avx2*/, const Work& work) {
   work();
 }
 

@@ -1,6 +1,5 @@
 #include "cpu_fallback/native/tree.hpp"
 
-#include <numeric>
 #include <stdexcept>
 
 namespace gpu_codec {
@@ -9,81 +8,98 @@ constexpr size_t kBlocksPerSpan = 2048;
 
 Tree::Tree(Workers& workers, std::span<const int64_t> codes, const int32_t* starts, int depth,
            int spatial_depth, bool predictive)
-    : depth(depth), predictive(predictive), level_starts(depth + 2) {
-  link(codes);
-  weights = Buffer<int32_t>(nodes());
-  places = Buffer<Place>(nodes());
-  workers.for_spans(codes.size(), 1 << 16, [&](size_t begin, size_t end) {
-    int32_t* leaves = &weights[blocks()];
-    for (size_t i = begin; i < end; ++i) leaves[i] = starts ? starts[i + 1] - starts[i] : 1;
-  });
-  const Buffer<Centroid> centroids(blocks());
-  for (int level = depth - 1; level >= 0; --level) {
-    workers.for_spans(level_size(level), kBlocksPerSpan, [&](size_t begin, size_t end) {
-      for (size_t block = level_starts[level] + begin; block < level_starts[level] + end; ++block) {
-        const int32_t child = first_child[block];
-        weigh_block(occupancy[block], level < spatial_depth, &weights[child],
-                    level + 1 < depth ? &centroids[child] : nullptr, &places[child], weights[block],
-                    centroids[block]);
-      }
-    });
-  }
+    : depth(depth), spatial_depth(spatial_depth), predictive(predictive), level_starts(depth + 2) {
+  link(workers, codes);
+  weigh(workers, starts);
   if (!predictive) return;
-
   neighbors = Buffer<Neighbors>(blocks());
   neighbors[0] = {};
-  slopes = Buffer<Slopes>(level_starts[depth - 1]);
   for (int level = 0; level + 1 < depth; ++level) {
     const int32_t start = level_starts[level];
     find_child_neighbors(workers, level_size(level), &neighbors[start], &occupancy[start],
                          &first_child[start], &neighbors[level_starts[level + 1]]);
-    workers.for_spans(level_size(level), kBlocksPerSpan / 4, [&](size_t begin, size_t end) {
-      for (size_t i = begin; i < end; ++i) {
-        if (std::has_single_bit(occupancy[start + i])) continue;  // an only child is not predicted
-        slopes[start + i] = fit_slopes(int32_t(i), neighbors[start + i], &centroids[start]);
-      }
-    });
   }
 }
 
-// Numbers the nodes, and fills in `first_child` and `occupancy`.
-void Tree::link(std::span<const int64_t> codes) {
-  // Two adjacent leaves part at the level of the highest bit in which they differ.
-  int64_t partings[64] = {};
-  for (size_t i = 1; i < codes.size(); ++i)
-    ++partings[std::bit_width(uint64_t(codes[i] ^ codes[i - 1]))];
-  int64_t size = 1, total = 0;
+// Numbers the nodes, and fills in `first_child` and `occupancy`. Two adjacent leaves part at the
+// level of the highest bit in which they differ, so a count of those places each thread's work.
+void Tree::link(Workers& workers, std::span<const int64_t> codes) {
+  constexpr size_t kGrain = 1 << 14;
+  using Counts = std::array<int64_t, 22>;
+  std::vector<Counts> before(Workers::span_count(codes.size(), kGrain) + 1);
+  workers.for_spans(codes.size(), kGrain, [&](size_t begin, size_t end) {
+    uint32_t partings[4][64] = {};  // four, so that no count waits for the last
+    for (size_t i = std::max<size_t>(begin, 1); i < end; ++i)
+      ++partings[i % 4][std::bit_width(uint64_t(codes[i] ^ codes[i - 1]))];
+    Counts& started = before[begin / kGrain + 1];
+    started[0] = begin == 0;
+    for (int level = 1; level <= depth; ++level) {
+      started[level] = started[level - 1];
+      for (int bit = 3 * (depth - level) + 1; bit <= 3 * (depth - level + 1); ++bit)
+        for (const auto& counts : partings) started[level] += counts[bit];
+    }
+  });
   for (int level = 0; level <= depth; ++level) {
-    total += size;
+    for (size_t part = 1; part < before.size(); ++part)
+      before[part][level] += before[part - 1][level];
+    const int64_t total = level_starts[level] + before.back()[level];
     if (total > INT32_MAX) throw std::bad_alloc();
     level_starts[level + 1] = int32_t(total);
-    for (int bit = 3 * (depth - level); bit > std::max(0, 3 * (depth - level - 1)); --bit)
-      size += partings[bit];
   }
 
   first_child = Buffer<int32_t>(blocks() + 1);
   occupancy = Buffer<uint8_t>(blocks());
-  const Buffer<int64_t> parents(level_size(depth - 1));
-  const int64_t* children = codes.data();
   first_child[0] = 1;
-  // Free of branches, which would mispredict at most blocks: every child overwrites its block's
-  // entries, and the last one's stay.
-  for (int level = depth - 1; level >= 0; --level, children = parents.data()) {
+  Buffer<int64_t> below;
+  for (int level = depth - 1; level >= 0; --level) {
+    Buffer<int64_t> above(level_size(level));
+    const int64_t* const children = level + 1 == depth ? codes.data() : below.data();
     const int32_t base = level_starts[level + 1], count = level_size(level + 1);
-    int32_t* ends = &first_child[level_starts[level] + 1];
-    uint8_t* masks = &occupancy[level_starts[level]];
-    int64_t* above = parents.data();
-    int64_t block = -1, previous = -1;
-    uint32_t mask = 0;
-    for (int32_t i = 0; i < count; ++i) {
-      const int64_t code = children[i], parent = code >> 3;
-      const uint32_t is_new = parent != previous;
-      block += is_new;
-      mask = (mask & (is_new - 1)) | 1u << (code & 7);
-      masks[block] = uint8_t(mask);
-      ends[block] = base + i + 1;
-      above[block] = previous = parent;
-    }
+    int32_t* const ends = &first_child[level_starts[level] + 1];
+    uint8_t* const masks = &occupancy[level_starts[level]];
+    int64_t* const parents = above.data();
+    // A part takes the blocks that start in it, whole.
+    const auto first_of = [&](size_t part) {
+      int64_t i = before[part][level + 1];
+      while (i > 0 && i < count && children[i] >> 3 == children[i - 1] >> 3) ++i;
+      return int32_t(i);
+    };
+    workers.for_spans(before.size() - 1, count < int32_t(kGrain) ? before.size() : 1, [&](size_t begin, size_t end) {
+      // Free of branches: every child overwrites its block's entries, and the last one's stay.
+      int64_t block = before[begin][level] - 1, previous = -1;
+      uint32_t mask = 0;
+      for (int32_t i = first_of(begin), stop = first_of(end); i < stop; ++i) {
+        const int64_t code = children[i], parent = code >> 3;
+        const uint32_t is_new = parent != previous;
+        block += is_new;
+        mask = (mask & (is_new - 1)) | 1u << (code & 7);
+        masks[block] = uint8_t(mask);
+        ends[block] = base + i + 1;
+        parents[block] = previous = parent;
+      }
+    });
+    below = std::move(above);
+  }
+}
+
+// A node's weight is the difference of two running sums of the leaves' weights.
+void Tree::weigh(Workers& workers, const int32_t* starts) {
+  weights = Buffer<int32_t>(nodes());
+  const int32_t leaves = level_size(depth);
+  workers.for_spans(leaves, 1 << 16, [=, out = &weights[blocks()]](size_t begin, size_t end) {
+    for (size_t i = begin; i < end; ++i) out[i] = starts ? starts[i + 1] - starts[i] : 1;
+  });
+  Buffer<int32_t> sums;
+  for (int level = depth - 1; level >= 0; --level) {
+    Buffer<int32_t> above(level_size(level) + 1);
+    const int32_t *const firsts = &first_child[level_starts[level]], base = level_starts[level + 1];
+    const auto before = [=](size_t block) { return starts ? starts[firsts[block] - base] : firsts[block] - base; };
+    above[0] = 0;
+    workers.for_spans(level_size(level), 1 << 14, [=, out = &weights[level_starts[level]], ends = &above[1]](size_t begin, size_t end) {
+      for (size_t i = begin; i < end; ++i) out[i] = (ends[i] = before(i + 1)) - before(i);
+    });
+    sums = std::move(above);
+    starts = sums.data();
   }
 }
 

@@ -1,6 +1,7 @@
-// The octree over a group's voxels (Algorithm 3), with the tables that prediction needs.
+// The octree over a group's voxels (Algorithm 3).
 #pragma once
 
+#include <array>
 #include <span>
 
 #include "cpu_fallback/native/buffer.hpp"
@@ -17,19 +18,19 @@ struct Tree {
   int32_t nodes() const { return level_starts[depth + 1]; }
   int32_t blocks() const { return level_starts[depth]; }
   int32_t level_size(int level) const { return level_starts[level + 1] - level_starts[level]; }
+  int child_count(int32_t block) const { return first_child[block + 1] - first_child[block]; }
 
-  int depth;
+  int depth, spatial_depth;
   bool predictive;
   std::vector<int32_t> level_starts;
   Buffer<int32_t> weights;      // per node
-  Buffer<Place> places;         // per node
   Buffer<int32_t> first_child;  // per block, and one more
   Buffer<uint8_t> occupancy;    // per block
   Buffer<Neighbors> neighbors;  // per block, if predictive
-  Buffer<Slopes> slopes;        // per block above the last level, if predictive
 
  private:
-  void link(std::span<const int64_t> codes);
+  void link(Workers& workers, std::span<const int64_t> codes);
+  void weigh(Workers& workers, const int32_t* starts);
 };
 
 // The neighbors of all children of one level. The arrays start at that level.

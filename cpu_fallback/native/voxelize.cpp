@@ -136,6 +136,7 @@ Voxels sort_into_voxels(Workers& workers, Buffer<Code> codes, int depth) {
       voxels.order[to] = int32_t(i);
     }
   });
+  const int64_t last_code = count ? int64_t(codes[count - 1]) : 0;
   codes = {};
   workers.for_spans(buckets, 128, [&](size_t begin, size_t end) {
     uint32_t largest = 0;
@@ -149,6 +150,8 @@ Voxels sort_into_voxels(Workers& workers, Buffer<Code> codes, int depth) {
     }
   });
   find_voxels(workers, sorted, voxels);
+  const std::span found(voxels.codes.data(), voxels.count());
+  voxels.of_last_item = std::ranges::lower_bound(found, last_code) - found.begin();
   return voxels;
 }
 

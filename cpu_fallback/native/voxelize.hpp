@@ -14,6 +14,7 @@ struct Voxels {
   Buffer<int64_t> codes;
   Buffer<int32_t> starts;
   Buffer<int32_t> order;
+  size_t of_last_item = 0;
 
   size_t count() const { return codes.size(); }
 };

@@ -17,10 +17,11 @@ namespace gpu_codec {
 class Workers {
  public:
   // `threads` counts the caller's. `plain` keeps to the instructions that every CPU has.
-  Workers(int threads, bool plain) : threads_(threads), plain_(plain) {}
+  Workers(int threads, bool plain) : threads_(threads), uses_avx2_(!plain && has_avx2()) {}
   ~Workers();
 
   int threads() const { return threads_; }
+  bool uses_avx2() const { return uses_avx2_; }
 
   static size_t span_count(size_t count, size_t grain) { return (count + grain - 1) / grain; }
 
@@ -28,7 +29,7 @@ class Workers {
   template <class Work>
   void for_spans(size_t count, size_t grain, const Work& work) {
     run(span_count(count, grain), [&](size_t span) {
-      run_vectorized(plain_, [&] { work(span * grain, std::min(count, (span + 1) * grain)); });
+      run_vectorized(uses_avx2_, [&] { work(span * grain, std::min(count, (span + 1) * grain)); });
     });
   }
 
@@ -40,7 +41,7 @@ class Workers {
   void take_tasks(std::unique_lock<std::mutex>& lock);
 
   const int threads_;
-  const bool plain_;
+  const bool uses_avx2_;
   std::vector<std::thread> helpers_;  // started on first need
   std::mutex caller_;                 // one job at a time
   std::mutex mutex_;

@@ -15,7 +15,7 @@ from cpu_fallback.reference.raht import Butterflies, gap_steps, quantize, root_r
 from cpu_fallback.reference.tree import CUBE_BITS, Tree, round_shift
 
 BLEND_BITS = 4
-BLEND_BLOCKS = 4096
+BLEND_BLOCKS = 1024
 
 
 class Signal(NamedTuple):

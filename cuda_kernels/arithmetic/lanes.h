@@ -41,6 +41,12 @@ ELEMENT int count_bits(uint32_t bits) { return std::popcount(bits); }
 constexpr int kFractionBits = 8;
 
 template <class T>
+ELEMENT T lesser(T a, T b) { return b < a ? b : a; }
+
+template <class T>
+ELEMENT T greater(T a, T b) { return b > a ? b : a; }
+
+template <class T>
 ELEMENT T clamp_to(T value, T low, T high) {
   return value < low ? low : value > high ? high : value;
 }
@@ -79,12 +85,10 @@ struct Lanes {
     return of(lane[0] >> bits, lane[1] >> bits, lane[2] >> bits);
   }
   ELEMENT Lanes least(Lanes b) const {
-    return of(b[0] < lane[0] ? b[0] : lane[0], b[1] < lane[1] ? b[1] : lane[1],
-              b[2] < lane[2] ? b[2] : lane[2]);
+    return of(lesser(lane[0], b[0]), lesser(lane[1], b[1]), lesser(lane[2], b[2]));
   }
   ELEMENT Lanes most(Lanes b) const {
-    return of(b[0] > lane[0] ? b[0] : lane[0], b[1] > lane[1] ? b[1] : lane[1],
-              b[2] > lane[2] ? b[2] : lane[2]);
+    return of(greater(lane[0], b[0]), greater(lane[1], b[1]), greater(lane[2], b[2]));
   }
   ELEMENT bool any_above(Lanes b) const {
     return (lane[0] > b[0]) | (lane[1] > b[1]) | (lane[2] > b[2]);

@@ -26,19 +26,19 @@ template <class L>
 struct Gradient {
   L along[3];
 
-  ELEMENT L offset(const Place& place) const {
+  template <class P>
+  ELEMENT L offset(const P& place) const {
     return (along[0] * place.offset[0] + along[1] * place.offset[1] + along[2] * place.offset[2]) >>
            kCubeBits;
   }
 };
 
-// `means` starts at the node's level.
-template <class L>
-ELEMENT Gradient<L> fitted_gradient(L mean, const Neighbors& around, const Slopes& slopes,
-                                    const Row* means) {
+// `beside(side)` is the mean of a neighbor. `slopes` is the node's Slopes, or the like for several.
+template <class L, class Beside, class S>
+ELEMENT Gradient<L> fitted_gradient(L mean, Beside beside, const S& slopes) {
   Gradient<L> gradient = {{L::all(0), L::all(0), L::all(0)}};
   UNROLL for (int side = 0; side < 6; ++side) {
-    const L rise = L::load(means[around.at[side]]) - mean;
+    const L rise = beside(side) - mean;
     UNROLL for (int a = 0; a < 3; ++a) gradient.along[a] =
         gradient.along[a] + rise * slopes.of[side][a];
   }
@@ -47,12 +47,12 @@ ELEMENT Gradient<L> fitted_gradient(L mean, const Neighbors& around, const Slope
 }
 
 // The last level holds three blocks in four, and a fit gains under 1 % there.
-template <class L>
-ELEMENT Gradient<L> central_gradient(const Neighbors& around, const Row* means) {
+template <class L, class Beside>
+ELEMENT Gradient<L> central_gradient(Beside beside) {
   Gradient<L> gradient;
   UNROLL for (int a = 0; a < 3; ++a) {
     gradient.along[a] =
-        (L::load(means[around.at[2 * a + 1]]) - L::load(means[around.at[2 * a]])) * 5 >> 3;
+        (beside(2 * a + 1) - beside(2 * a)) * 5 >> 3;
   }
   return gradient;
 }
@@ -63,11 +63,11 @@ template <class Signal, class L>
 struct Past {
   L base, trend;
 
-  ELEMENT Past(const Row* details, const Row* older, int32_t node) {
-    const L last = L::load(details[node]);
-    base = Signal::kHasVelocity ? last : L::all(0);
-    trend = Signal::kHasVelocity ? last - L::load(older[node]) : last;
-  }
+  ELEMENT Past(L last, L older)
+      : base(Signal::kHasVelocity ? last : L::all(0)), trend(Signal::kHasVelocity ? last - older : last) {}
+
+  ELEMENT Past(const Row* details, const Row* older, int32_t node)
+      : Past(L::load(details[node]), Signal::kHasVelocity ? L::load(older[node]) : L::all(0)) {}
 
   ELEMENT L detail(int blend) const {
     return limited(base + round_shift(trend * blend, kBlendBits), 2 * Signal::kLimit);
@@ -75,7 +75,7 @@ struct Past {
 };
 
 // The encoder chooses a level's blend by least squares over evenly spaced blocks, open loop.
-constexpr int32_t kBlendBlocks = 4096;
+constexpr int32_t kBlendBlocks = 1024;
 
 ELEMENT int32_t blend_stride(int32_t blocks) { return (blocks + kBlendBlocks - 1) / kBlendBlocks; }
 

@@ -1,0 +1,180 @@
+// A tree's blocks in packs that fill a register, with the tables that predict their children.
+//
+// A pack's blocks come from one span and have the same count of children. So a loop over children
+// serves them all at once, and does not mispredict its end as it would in Morton order.
+#pragma once
+
+#include "cpu_fallback/native/tree.hpp"
+#include "cpu_fallback/native/widths.hpp"
+#include "cuda_kernels/arithmetic/predict.h"
+
+namespace gpu_codec {
+
+// A run of one level's blocks: one thread's task, small enough to stay in its cache.
+struct Span {
+  static constexpr int kMostBlocks = 512;
+
+  int level;
+  int32_t begin, end;
+  int32_t first_pack, end_pack, first_children;
+};
+
+template <int kBlocks>
+class Packs {
+ public:
+  static constexpr int kHeaviest = 4095;
+
+  // Lanes past the last block repeat it. Masks have a bit for each lane that has its own.
+  struct Pack {
+    int32_t node[kBlocks], first[kBlocks];
+    int32_t children;  // the index of its first Children, if `count` is over 1
+    uint8_t count;
+    uint8_t blocks;
+    uint8_t heavy;    // over kHeaviest
+    uint8_t sampled;  // by the choice of a blend
+  };
+
+  // The nth child of each block: its Place, and its weight up to kHeaviest.
+  struct Children {
+    int8_t offset[3][kBlocks];
+    int16_t share[kBlocks], weight[kBlocks];
+  };
+
+  struct PackSlopes {
+    int16_t of[6][3][kBlocks];
+  };
+
+  Packs(Workers& workers, const Tree& tree) : workers_(workers), tree_(tree), first_span_(1) {
+    for (int level = 0; level < tree.depth; ++level) {
+      const int32_t end = tree.level_starts[level + 1];
+      for (int32_t begin = tree.level_starts[level]; begin < end; begin = spans.back().end)
+        spans.push_back({level, begin, begin + std::min(Span::kMostBlocks, end - begin), 0, 0, 0});
+      first_span_.push_back(spans.size());
+    }
+    const std::vector<Counts> counts = lay_out();
+    const Buffer<Centroid> centroids(tree.blocks());
+    for (int level = tree.depth - 1; level >= 0; --level) {
+      for_spans(level, [&](size_t number) {
+        deal(spans[number], counts[number]);
+        for (Pack& pack : of(spans[number])) weigh(level, pack, centroids.data());
+      });
+      if (!tree.predictive || level + 1 == tree.depth) continue;
+      for_spans(level, [&](size_t number) {
+        for (const Pack& pack : of(spans[number])) fit(level, pack, centroids.data());
+      });
+    }
+  }
+
+  std::span<Pack> of(const Span& span) const { return {&packs[span.first_pack], &packs[span.end_pack]}; }
+  size_t index(const Pack& pack) const { return &pack - packs.data(); }
+
+  // Calls work(number) for each span of a level, from several threads.
+  template <class Work>
+  void for_spans(int level, const Work& work) const {
+    const size_t first = first_span_[level], count = first_span_[level + 1] - first;
+    workers_.for_spans(count, count / (16 * workers_.threads()) + 1, [&](size_t begin, size_t end) {
+      for (size_t number = first + begin; number < first + end; ++number) work(number);
+    });
+  }
+
+  std::vector<Span> spans;
+  Buffer<Pack> packs;
+  Buffer<Children> children;
+  Buffer<PackSlopes> slopes;  // per pack above the last level, if the tree is predictive
+  Buffer<uint16_t> seats;     // per block: kBlocks times its pack within its span, plus its lane
+
+ private:
+  using Counts = std::array<uint16_t, 9>;  // of a span's blocks, by their count of children
+
+  static int packs_for(int blocks) { return (blocks + kBlocks - 1) / kBlocks; }
+
+  std::vector<Counts> lay_out() {
+    std::vector<Counts> counts(spans.size());
+    workers_.for_spans(spans.size(), 16, [&](size_t begin, size_t end) {
+      for (size_t number = begin; number < end; ++number) {
+        for (int32_t node = spans[number].begin; node < spans[number].end; ++node)
+          ++counts[number][tree_.child_count(node)];
+      }
+    });
+    int32_t pack_count = 0, children_count = 0;
+    for (size_t number = 0; number < spans.size(); ++number) {
+      spans[number].first_pack = pack_count;
+      spans[number].first_children = children_count;
+      for (int count = 1; count <= 8; ++count) {
+        pack_count += packs_for(counts[number][count]);
+        if (count > 1) children_count += count * packs_for(counts[number][count]);
+      }
+      spans[number].end_pack = pack_count;
+    }
+    packs = Buffer<Pack>(pack_count);
+    children = Buffer<Children>(children_count);
+    slopes = Buffer<PackSlopes>(tree_.predictive ? spans[first_span_[tree_.depth - 1]].first_pack : 0);
+    seats = Buffer<uint16_t>(tree_.blocks());
+    return counts;
+  }
+
+  // Seats a span's blocks.
+  void deal(const Span& span, const Counts& counts) {
+    Pack* const own = &packs[span.first_pack];
+    uint32_t next[9];
+    for (int count = 1, pack = 0, at = span.first_children; count <= 8; ++count) {
+      next[count] = pack * kBlocks;
+      for (int left = counts[count]; left > 0; left -= kBlocks, at += count > 1 ? count : 0)
+        own[pack++] = {{}, {}, at, uint8_t(count), uint8_t((1 << std::min(left, kBlocks)) - 1), 0, 0};
+    }
+    for (int32_t node = span.begin; node < span.end; ++node) {
+      const uint32_t seat = next[tree_.child_count(node)]++;
+      seats[node] = uint16_t(seat);
+      own[seat / kBlocks].node[seat % kBlocks] = node;
+      own[seat / kBlocks].first[seat % kBlocks] = tree_.first_child[node];
+    }
+    for (int count = 1; count <= 8; ++count) {
+      Pack& last = own[next[count] / kBlocks];
+      for (int lane = next[count] % kBlocks; lane % kBlocks; ++lane) {
+        last.node[lane] = last.node[lane - 1];
+        last.first[lane] = last.first[lane - 1];
+      }
+    }
+    const int32_t start = tree_.level_starts[span.level];
+    const int64_t stride = blend_stride(tree_.level_size(span.level));
+    for (int64_t node = span.begin + (stride - (span.begin - start) % stride) % stride; node < span.end; node += stride)
+      own[seats[node] / kBlocks].sampled |= uint8_t(1 << seats[node] % kBlocks);
+  }
+
+  void weigh(int level, Pack& pack, Centroid* centroids) {
+    const bool is_last = level + 1 == tree_.depth, is_spatial = level < tree_.spatial_depth;
+    const int count = pack.count;
+    Children* const out = &children[pack.children];
+    for (int lane = 0; lane < kBlocks; ++lane) {
+      const int32_t node = pack.node[lane], *const weights = &tree_.weights[pack.first[lane]];
+      Place places[8];
+      int32_t weight;
+      weigh_block(tree_.occupancy[node], is_spatial, weights, is_last ? nullptr : centroids + pack.first[lane], places, weight, centroids[node]);
+      pack.heavy |= uint8_t((weight > kHeaviest) << lane);
+      for (int c = 0; c < count && count > 1; ++c) {
+        UNROLL for (int axis = 0; axis < 3; ++axis) out[c].offset[axis][lane] = int8_t(places[c].offset[axis]);
+        out[c].share[lane] = places[c].share;
+        out[c].weight[lane] = int16_t(std::min(weights[c], kHeaviest));
+      }
+    }
+  }
+
+  void fit(int level, const Pack& pack, const Centroid* centroids) {
+    if (pack.count == 1) return;  // an only child is not predicted
+    const int32_t start = tree_.level_starts[level];
+    PackSlopes& out = slopes[index(pack)];
+    for (int lane = 0; lane < kBlocks; ++lane) {
+      const int32_t node = pack.node[lane];
+      const Slopes found = fit_slopes(node - start, tree_.neighbors[node], centroids + start);
+      UNROLL for (int side = 0; side < 6; ++side) {
+        UNROLL for (int axis = 0; axis < 3; ++axis) out.of[side][axis][lane] = found.of[side][axis];
+      }
+    }
+  }
+
+  Workers& workers_;
+  const Tree& tree_;
+  std::vector<size_t> first_span_;  // per level, and one more
+};
+
+}  // namespace gpu_codec
