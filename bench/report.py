@@ -39,16 +39,18 @@ so the hardware does not matter:
 SECTIONS = [
     Section(
         "Conditions",
-        f"""Each sequence is scaled into the unit cube and coded at depth {clips.DEPTH}, as one group
-while its mesh lasts. A point cloud is tracked first, and the tracked frames are the source.
+        f"""Each sequence is scaled into the unit cube and coded at depth {clips.DEPTH}, as one
+group while its mesh lasts. A point cloud is tracked first, and the tracked frames are the source.
 
 - Rates are kbit per frame, in SI units, key frame included. Packet headers count as geometry.
-- Geometry PSNR is over vertices. Color PSNR is (6 Y + U + V) / 8 over the source's samples, which
-  the video codecs can be held to as well. The paper plots luma over voxels, which leaves out the
-  loss from averaging samples into voxels.
+- Geometry PSNR is over vertices. Rounding to depth 10 gives 71.0 dB, or a little more or less on a
+  capture that was quantized before.
+- Color PSNR is (6 Y + U + V) / 8 over the source's samples, which the video codecs can be held to
+  as well. The paper plots luma over voxels, which leaves out the loss from averaging into voxels.
 - BD is the Bjøntegaard change in bits at equal PSNR, over the range that two curves share.
 - Draco runs at level 7 and is given no UVs, which favors it: its texture would need them.
-- x264 (veryfast, zerolatency) and x265 (medium) code 4:2:0 with no B frames, tuned for PSNR.
+- x264 (veryfast, zerolatency) and x265 (medium) code 4:2:0 with no B frames, tuned for PSNR. They
+  take part if every frame has one texture, of the same even size.
 - All-intra coding, point clouds, and Draco at other depths are measured on at most
   {report_runs.SPARSE_FRAMES} evenly spaced frames.""",
         tables.sequence,
@@ -64,9 +66,10 @@ the lead of triangles over an octree shrinks as the faces get smaller.""",
     ),
     Section(
         "Rate and distortion",
-        """Geometry runs over motion steps 0.5 to 8, or Draco's depths 8 to 11. Color runs over steps
-4 to 64, or QP 20 to 36. "Both" adds the geometry at motion step 1, or Draco's at depth 10.
-`gpu-codec encode` uses color depth 11 by default. The table is in kbit per frame.""",
+        """Geometry runs over motion steps 0.5 to 8, or Draco's depths 8 to 11. Color runs over
+steps 4 to 64, or QP 20 to 36. "Both" adds the geometry at motion step 1, or Draco's at depth 10,
+whose qualities differ as the per-frame plots show. `gpu-codec encode` uses color depth 11 by default.
+The table is in kbit per frame.""",
         tables.rates,
         ("Rate of", "Codec"),
         "curves",

@@ -92,6 +92,8 @@ def draw(name: str, panels: Sequence[Panel], path: Path) -> None:
                 axis.set_major_locator(ticker.LogLocator(subs=marks))
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_locator(ticker.NullLocator())
+            if "x" not in panel.log:
+                axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
             axes.legend(title=panel.legend_title, fontsize=8)
         figure.savefig(path, metadata={"Date": None, "Creator": None})
 
@@ -117,9 +119,9 @@ def _per_frame(study: Study) -> Iterator[Panel]:
     colored = {name: run for name, run in runs.items() if run.color.any()}
     for title, unit, chosen, values in (
         ("Geometry bits", "kbit", meshes, lambda run: run.geometry),
-        ("Geometry error", "PSNR, dB", meshes, lambda run: -10 * np.log10(run.vertex_errors)),
+        ("Geometry quality", "PSNR, dB", meshes, lambda run: -10 * np.log10(run.vertex_errors)),
         ("Color bits", "kbit", colored, lambda run: run.color),
-        ("Color error", "PSNR, dB", colored, lambda run: map(_frame_psnr, run.color_errors)),
+        ("Color quality", "PSNR, dB", colored, lambda run: map(_frame_psnr, run.color_errors)),
     ):
         if lines := {name: list(enumerate(values(run))) for name, run in chosen.items()}:
             yield Panel(title, "Frame", unit, lines, "y" if unit == "kbit" else "")

@@ -104,7 +104,7 @@ class Study:
         rows = []
         for frame in self.frames if depth == clips.DEPTH else self._sparse:
             data = peers.draco_mesh(peers.welded(frame), depth=depth)
-            # Draco reorders vertices, but rounds each to the nearest place, and drops only unused ones.
+            # Draco reorders vertices and drops unused ones. It rounds each to the nearest place.
             used = frame.vertices[np.unique(frame.faces)]
             distances = KDTree(DracoPy.decode(data).points).query(used)[0]
             rows.append((len(data), 0, np.mean(distances**2) / 3, _UNMEASURED))

@@ -34,6 +34,8 @@ def sequence(study: Study) -> Cells:
     yield ("U",), str(study.upsample)
     yield ("Voxels in a frame",), f"{study.voxels():,.0f}"
     yield ("Color",), "yes" if study.has_colors else "none"
+    if study.video_codecs:
+        yield ("Texture",), "{1} x {0}".format(*first.texture.image.shape)
 
 
 def rates(study: Study) -> Cells:

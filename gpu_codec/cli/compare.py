@@ -51,11 +51,13 @@ def compare(
 
     chosen = ",".join(names).lower().replace("-", "_").replace(",", " ").split()
     default = metrics.METRICS if as_json or "all" in chosen else metrics.CHEAP_METRICS
-    with common.open_seekable(stream, backend, no_limits) as clip:
+    given = sources[0] if len(sources) == 1 else list(sources)
+    with (
+        common.open_seekable(stream, backend, no_limits) as clip,
+        metrics.open_source(given, clip, allow_outside) as source,
+    ):
         result = metrics.compare(
-            metrics.read_source(
-                sources[0] if len(sources) == 1 else list(sources), clip, allow_outside
-            ),
+            source,
             clip,
             chosen if chosen and "all" not in chosen else default,
             frames=None if span is None else slice(*_parse_span(span, clip)),

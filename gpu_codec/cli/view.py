@@ -13,6 +13,7 @@ from gpu_codec.cli import common
 from gpu_codec.cli.common import counted, note
 from gpu_codec.cli.compare import allow_outside_option
 from gpu_codec.cli.render import up_option
+from gpu_codec.takes import is_clip
 
 
 @click.command()
@@ -50,7 +51,7 @@ def view(
     if not len(clip):
         raise click.ClickException(f"{clip.name} has no frames")
     beside: Frames | None = None
-    if source and source.lower().endswith(".dpc"):
+    if source and is_clip(source):
         beside = context.with_resource(common.open_seekable(source, backend, no_limits))
     elif source:
         beside = gpu_codec.read_frames(source, allow_outside=allow_outside)

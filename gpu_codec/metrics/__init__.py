@@ -1,6 +1,6 @@
 """What the codec did to a sequence: the distortions and rates of the paper's section 6."""
 
-from gpu_codec.metrics.comparison import CHEAP_METRICS, METRICS, compare, read_source
+from gpu_codec.metrics.comparison import CHEAP_METRICS, METRICS, compare, open_source
 from gpu_codec.metrics.correspondence import WrongSource, restore_order
 from gpu_codec.metrics.scale import LOSSLESS
 
@@ -10,6 +10,6 @@ __all__ = [
     "METRICS",
     "WrongSource",
     "compare",
-    "read_source",
+    "open_source",
     "restore_order",
 ]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Sized
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from itertools import islice
 from typing import Any
 
@@ -14,6 +14,7 @@ from gpu_codec.metrics.correspondence import WrongSource
 from gpu_codec.metrics.dense import INTERPOLATION
 from gpu_codec.metrics.group import POINTWISE, UNORDERED, Group, Measurement
 from gpu_codec.metrics.scale import decibels
+from gpu_codec.takes import is_clip
 
 METRICS = (*POINTWISE, *UNORDERED)
 CHEAP_METRICS = POINTWISE
@@ -32,7 +33,8 @@ def compare(
 ) -> dict[str, Any]:
     """The distortions and rates of a .dpc file, as the dict that `compare --json` prints.
 
-    source: frames, or whatever `read_frames` takes. `WrongSource` says that it is not the stream's.
+    source: frames, a .dpc file, or whatever `read_frames` takes. If they are not what the stream
+        was made from, `WrongSource` is raised.
     metrics: any of `METRICS`. Where none of them applies, matching and projection stand in.
     frames: which to measure. The source may then end anywhere after them.
     progress: wraps the range of frames, as `tqdm` does.
@@ -45,8 +47,9 @@ def compare(
         chosen = range(len(coded))[frames or slice(None)]
         if not chosen or chosen.step != 1:
             raise SettingsError(f"there is no run of frames to compare in {coded.name}")
-        given = source if _holds_frames(source) else read_source(source, coded)
-        measured = dict(_measure(given, coded, chosen, frames is None, metrics, progress))
+        if not _holds_frames(source):
+            source = stack.enter_context(open_source(source, coded))
+        measured = dict(_measure(source, coded, chosen, frames is None, metrics, progress))
     per_frame = [
         {"frame": index, "keyframe": each.packet.keyframe, **_summary([each])}
         for index, each in measured.items()
@@ -60,18 +63,25 @@ def compare(
     return {"frames": len(measured), **overall, "notes": list(notes), "per_frame": per_frame}
 
 
-def read_source(source: Any, stream: Clip, allow_outside: bool = False) -> Sequence[Frame]:
-    """A stream's source files, read as finely as the dense cloud needs.
+def open_source(
+    source: Any, stream: Clip, allow_outside: bool = False
+) -> AbstractContextManager[Iterable[Frame]]:
+    """The .dpc file that a stream was made from, or its files as finely as the dense cloud needs.
 
     The reader bakes several materials into samples, so their detail is fixed here.
     """
     from gpu_codec.formats import read_frames
 
+    paths = source if isinstance(source, list | tuple) else [source]
+    if len(paths) == 1 and is_clip(paths[0]):
+        return clip.open(paths[0], backend=stream.backend)
     headers = [stream.packet(index).header for index in stream.keyframes]
     upsample = max((header.upsample for header in headers if header), default=0)
     finer = upsample * min(INTERPOLATION, MAX_UPSAMPLE // upsample) if upsample else None
     color = any(header.has_colors for header in headers if header)
-    return read_frames(source, finer, color=color, allow_outside=allow_outside, read_ahead=1)
+    return nullcontext(
+        read_frames(source, finer, color=color, allow_outside=allow_outside, read_ahead=1)
+    )
 
 
 def _holds_frames(source: Any) -> bool:

@@ -48,8 +48,8 @@ def restore_order(decoded: Frame, permutation: Permutation) -> Frame:
     return Frame(vertices, faces, colors, decoded.timestamp, decoded.metadata)
 
 
-def recover_permutation(source: Frame, key: Packet) -> Permutation | None:
-    """What the encoder told its caller, or None if the key frame is no mesh of the source's size.
+def recover_permutation(source: Frame, key: Packet, decoded: Frame) -> Permutation | None:
+    """What the encoder told its caller, or None if the key frame has other faces or none.
 
     Coding the source's mesh again gives the order, and equal bytes prove that it is the source.
     """
@@ -67,6 +67,10 @@ def recover_permutation(source: Frame, key: Packet) -> Permutation | None:
         coded = profile.encode_mesh(voxels, faces, header.depth, header.keep_order)
         if coded.data == key.section(Tag.GEOMETRY):
             return Permutation(*coded[1:])
+    # Tracking may keep every vertex of a coarse mesh, in another order or with other faces.
+    apart = np.sort(source.vertices, axis=0) - np.sort(decoded.vertices, axis=0)
+    if np.abs(apart).max() < 0.51 * header.grid.voxel_size:
+        return None
     raise WrongSource("its mesh is not the key frame's")
 
 

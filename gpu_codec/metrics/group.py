@@ -39,7 +39,9 @@ class Group:
         source = _cleaned(source)
         self._faces = source.faces
         self._permutation = (
-            correspondence.recover_permutation(source, key) if len(source.vertices) else None
+            correspondence.recover_permutation(source, key, decoded)
+            if len(source.vertices)
+            else None
         )
         if self._permutation:
             self._key_voxels = KeyVoxels(header, source)

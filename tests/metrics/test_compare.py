@@ -97,6 +97,13 @@ def test_without_correspondence_matching_and_projection_stand_in(frames):
         assert cause in result["notes"][0]
 
 
+def test_a_tracked_stream_is_measured_even_if_it_keeps_every_vertex(frames):
+    turned = [Frame(f.vertices, f.faces[::-1], f.colors[::-1]) for f in frames]
+    for coded in stream(turned, keep_order=True), stream(gpu_codec.track(frames, 6)):
+        result = gpu_codec.compare(frames, coded)
+        assert result["matching"]["geometry"] > 35 and "--track" in result["notes"][0]
+
+
 def changed(frame, vertices=None, colors=None):
     return Frame(
         frame.vertices if vertices is None else vertices,
@@ -173,6 +180,15 @@ def test_the_table_is_cheap_by_default_and_json_is_complete(frames, tmp_path, ca
     assert result == gpu_codec.compare(source, take)
     code, out, error = run(capsys, "compare", source / "f1.obj", take, "--frames", "0")
     assert (code, out) == (1, "") and "f1.obj is not the source of frame 0" in error
+
+
+def test_a_transcoded_file_is_compared_with_the_one_it_came_from(frames, tmp_path, capsys):
+    first, second = tmp_path / "a.dpc", tmp_path / "b.dpc"
+    first.write_bytes(stream(frames).getvalue())
+    run(capsys, "encode", first, "-o", second, "--upsample", 2)
+    result = json.loads(run(capsys, "compare", first, second, "--json")[1])
+    assert result["per_frame"][0]["transform"]["geometry"] == LOSSLESS
+    assert 20 < result["triangle_cloud"]["y"] < 60
 
 
 @pytest.mark.full

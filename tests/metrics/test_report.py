@@ -21,7 +21,7 @@ def folders(tmp_path_factory):
     root = tmp_path_factory.mktemp("sequences")
     for kind in "painted", "untracked":
         (root / kind).mkdir()
-    for number, frame in enumerate(demo_frames(3, rings=36, texture_size=64, upsample=4)):
+    for number, frame in enumerate(demo_frames(3, rings=36, texture_size=64, upsample=3)):
         write_frame(frame, root / "painted" / f"f{number}.obj")
         write_frame(
             Frame(frame.vertices, frame.faces[number:]), root / "untracked" / f"f{number}.obj"
