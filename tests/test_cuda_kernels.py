@@ -1,4 +1,4 @@
-"""The kernels give the bytes and frames of `native`, in any order and at the edges of their tiles."""
+"""The kernels give the bytes and frames of `native`, in any order and at the edges of tiles."""
 
 import numpy as np
 import pytest
