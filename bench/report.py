@@ -29,8 +29,8 @@ INTRODUCTION = """# Results
 
 The experiments of Chou, Pavez, de Queiroz and Ortega, "Dynamic Polygon Clouds" (arXiv 1610.00402),
 repeated with both profiles, and with Draco for each mesh and x264 or x265 for its texture. One
-command writes this page and its plots. It takes any sequence in place of these, and times nothing,
-so the hardware does not matter:
+command writes this page and its plots. It takes any sequence in place of these. Nothing is timed,
+and only x264's sizes depend on the machine, by about 1 %: it codes a slice for each core.
 
 ```sh
 {command}
@@ -68,8 +68,8 @@ the lead of triangles over an octree shrinks as the faces get smaller.""",
         "Rate and distortion",
         """Geometry runs over motion steps 0.5 to 8, or Draco's depths 8 to 11. Color runs over
 steps 4 to 64, or QP 20 to 36. "Both" adds the geometry at motion step 1, or Draco's at depth 10,
-whose qualities differ as the per-frame plots show. `gpu-codec encode` uses color depth 11 by default.
-The table is in kbit per frame.""",
+whose qualities differ as the per-frame plots show. `gpu-codec encode` uses color depth 11 by
+default. The table is in kbit per frame.""",
         tables.rates,
         ("Rate of", "Codec"),
         "curves",
