@@ -2,8 +2,11 @@
 
 Each level is a graph of nodes that turn and shift, and carry the vertices with them. The last
 level's nodes are the vertices. Three kinds of pull move them: the frame's surfels pull the nearest
-place on the faces, the faces are pulled to the nearest surfel, and each place seeks the shade it had
-in the key frame, which is what keeps color from sliding where the shape says nothing.
+place on the faces, the faces are pulled to the nearest surfel, and each place seeks the shade it
+had in the key frame, which is what keeps color from sliding where the shape says nothing.
+
+The coarser graphs resist change since the last frame, so that motion is smooth. The vertices resist
+change since the key frame, so that faces keep their shape however long a group lasts.
 """
 
 from typing import NamedTuple
@@ -32,21 +35,22 @@ class Stage(NamedTuple):
     stiffness: float  # of a link, against the pulls on one node
     trust: float  # a pull from further than this, in grains, gets no stronger
     rounds: int  # at most
+    probes: int  # how many surfels are enough to pull each node
 
 
 _NODE_SPACINGS = (60, 20)
 _STAGES = (
-    Stage(0, True, 1.0, 10, 10),
-    Stage(1, True, 0.3, 4, 8),
-    Stage(1, False, 0.3, 2, 3),
-    Stage(2, False, 0.1, 1, 3),
+    Stage(0, True, 1.0, 10, 10, 30),
+    Stage(1, True, 0.3, 4, 8, 15),
+    Stage(1, False, 0.3, 2, 3, 15),
+    Stage(2, False, 0.1, 1, 3, 6),
 )
 _NODES_PER_VERTEX = 4
 _SHADE_NOISE = 6.0  # levels; a difference of this much counts as a grain of distance does
 _COASTING = 0.8  # how much of a frame's motion the next is expected to repeat
-_YIELDING = 0.0  # how much of its strain an edge forgets each frame
-_LEAST_AGREEMENT = 0.05
+_LEAST_AGREEMENT = 0.05  # what is left of a pull between surfaces at right angles
 _SETTLED = 0.03  # a stage ends once a round moves vertices less than this, in its trusts
+_KEY_STIFFNESS = 0.03
 _DAMPING = 0.01
 _SOLVER_ITERATIONS = 30
 _NO_POINTS = np.empty((0, 3), np.float32)
@@ -102,26 +106,26 @@ class Deformation:
             own, own[:, None], np.ones((len(own), 1), np.float32), _both_ways(edges)
         )
         self._rest = self._arms(self._finest)
-        for _ in range(2):
-            self._rest = self._move(self._finest, self._rest, self._pulls_by(key, 1), 0.01)[0]
+        for _ in range(2):  # simplification leaves faces inside of curves: center them
+            pulls = self._pulls_by(key, slice(None), trust=1)
+            self._rest, _ = self._move(self._finest, self._rest, pulls, _KEY_STIFFNESS)
         self._rest = self._arms(self._finest)
         self._graphs = [Graph.over(self.vertices, edges, each) for each in _NODE_SPACINGS]
         self._graphs.append(self._finest)
+        # Where the key frame's surfels lie on the faces, and their shades.
         self._marks = {
             is_coarse: (self._nearest_places(each.at)[0], each.shades)
             for is_coarse, each in ((False, key), (True, key.coarser))
         }
 
-    def inherit_velocity(self, vertices: np.ndarray, velocity: np.ndarray) -> None:
+    def inherit_velocity(self, earlier: "Deformation") -> None:
         """Go on moving as the nearest of an earlier fit's vertices did."""
-        self.velocity = velocity[
-            _tracking.PointIndex(vertices).nearest(self.vertices, self._workers)
-        ]
+        nearest = _tracking.PointIndex(earlier.vertices).nearest(self.vertices, self._workers)
+        self.velocity = earlier.velocity[nearest]
 
     def follow(self, surfels: Surfels) -> None:
         """Move the vertices onto the next frame."""
         before = self.vertices
-        self._rest += _YIELDING * (self._arms(self._finest) - self._rest)
         turns = self._coast()
         for stage in _STAGES:
             graph = self._graphs[stage.level]
@@ -132,7 +136,12 @@ class Deformation:
                 arms = self._arms(graph)
             for _ in range(stage.rounds):
                 start = self.vertices
-                found = [self._pulls_by(target, stage.trust), *self._pulls_to(target, stage)]
+                stride = max(len(target.at) // (stage.probes * len(graph.centers)), 1)
+                some = slice(None, None, stride)
+                found = [
+                    self._pulls_by(target, some, stage.trust),
+                    *self._pulls_to(target, some, stage),
+                ]
                 pulls = Pulls(*map(np.concatenate, zip(*found, strict=True)))
                 arms, turn = self._move(graph, arms, pulls, stage.stiffness)
                 turns += turn
@@ -157,14 +166,15 @@ class Deformation:
         faces, weights, feet = index.nearest(points, self._workers)
         return Places(faces, weights), points - feet
 
-    def _pulls_by(self, surfels: Surfels, trust: float) -> Pulls:
+    def _pulls_by(self, surfels: Surfels, some: slice, trust: float) -> Pulls:
         """Each surfel pulls the nearest place on the faces."""
-        places, gaps = self._nearest_places(surfels.at)
-        return self._closing(places, gaps, surfels.normals, trust)
+        places, gaps = self._nearest_places(surfels.at[some].copy())
+        return self._closing(places, gaps, surfels.normals[some], trust)
 
-    def _pulls_to(self, surfels: Surfels, stage: Stage) -> list[Pulls]:
+    def _pulls_to(self, surfels: Surfels, some: slice, stage: Stage) -> list[Pulls]:
         """Each of the key frame's surfels is pulled to the nearest one, and to its own shade."""
         places, shades = self._marks[stage.is_coarse]
+        places, shades = Places(places.faces[some], places.weights[some]), shades[some]
         points = blend(self.vertices, self.faces.take(places.faces, axis=0), places.weights)
         found, gaps = surfels.gaps(points)
         shape = self._closing(places, gaps, surfels.normals.take(found, axis=0), stage.trust)
@@ -194,7 +204,7 @@ class Deformation:
     def _move(
         self, graph: Graph, arms: np.ndarray, pulls: Pulls, stiffness: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """One step towards the pulls. Returns the arms as it has turned them, and vertices' turns."""
+        """One step towards the pulls. Returns the turned arms, and each vertex's turn."""
         nodes, corners = self.vertices[graph.centers], self.faces.take(pulls.faces, axis=0)
         if graph is self._finest:
             pulled, shares, points = corners, pulls.weights, _NO_POINTS

@@ -4,15 +4,15 @@ import numpy as np
 
 from gpu_codec.convert.tracking import _tracking
 from gpu_codec.convert.tracking.geometry import length, side_lengths, unique_edges, without_unused
-from gpu_codec.convert.tracking.surfels import SPACING, Surfels
+from gpu_codec.convert.tracking.surfels import Surfels
 
 
-def triangulated(surfels: Surfels) -> np.ndarray:
-    """Faces that join the surfels."""
+def triangulated(surfels: Surfels, widest_hole: float) -> tuple[np.ndarray, np.ndarray]:
+    """Vertices and faces that join the surfels, and span the holes of up to that radius."""
     neighbors = surfels.neighbors
     own = np.broadcast_to(np.arange(len(neighbors), dtype=np.int32)[:, None], neighbors.shape)
     edges = np.stack([own, neighbors], axis=2).reshape(-1, 2)
-    return _tracking.orient(surfels.at, _tracking.triangulate(surfels.at, edges))
+    return _tracking.triangulate(surfels.at, edges, widest_hole)
 
 
 def bisected(corners: np.ndarray, longest: float) -> np.ndarray:
@@ -57,7 +57,7 @@ def with_leftovers(
     missed = np.arange(len(surfels.at))
     if len(faces):
         _, _, feet = _tracking.TriangleIndex(vertices, faces).nearest(surfels.at, workers)
-        missed = missed[length(feet - surfels.at) > max(0.8 * SPACING, 4 * error)]
+        missed = missed[length(feet - surfels.at) > max(0.8 * surfels.spacing, 4 * error)]
     if not len(missed):
         return vertices, faces
     nearest = surfels.neighbors[missed, 1:3]

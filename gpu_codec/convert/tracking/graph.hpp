@@ -17,14 +17,28 @@ inline bool are_joined(const Graph& graph, int32_t a, int32_t b) {
   return std::ranges::find(graph[a], b) != graph[a].end();
 }
 
+inline void find_shared(const Graph& graph, int32_t a, int32_t b, std::vector<int32_t>& shared) {
+  shared.clear();
+  for (const int32_t c : graph[a]) {
+    if (are_joined(graph, b, c)) shared.push_back(c);
+  }
+}
+
+inline void join(Graph& graph, int32_t a, int32_t b) {
+  if (a == b || are_joined(graph, a, b)) return;
+  graph[a].push_back(b);
+  graph[b].push_back(a);
+}
+
+inline void part(Graph& graph, int32_t a, int32_t b) {
+  std::erase(graph[a], b);
+  std::erase(graph[b], a);
+}
+
 inline Graph graph_of(size_t points, std::span<const Edge> edges) {
   Graph graph(points);
   for (auto& neighbors : graph) neighbors.reserve(12);
-  for (const auto [a, b] : edges) {
-    if (a == b || are_joined(graph, a, b)) continue;
-    graph[a].push_back(b);
-    graph[b].push_back(a);
-  }
+  for (const auto [a, b] : edges) join(graph, a, b);
   return graph;
 }
 

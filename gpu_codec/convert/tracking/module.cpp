@@ -1,5 +1,6 @@
 // The inner loops of tracking. All of them run without the GIL, and trust their indexes.
 #include "cpu_fallback/native/workers.hpp"
+#include "gpu_codec/convert/tracking/holes.hpp"
 #include "gpu_codec/convert/tracking/nearest.hpp"
 #include "gpu_codec/convert/tracking/rigid_step.hpp"
 #include "gpu_codec/convert/tracking/simplify.hpp"
@@ -112,15 +113,16 @@ void bind_fitting(nb::module_& module) {
                           to_array(std::move(found.nearest), count),
                           to_array(std::move(found.distances), count));
   });
-  module.def("triangulate", [](Points points, Edges edges) {
-    return rows_to_array<int32_t>(without_gil([&] {
-      return triangulate(rows<Vec3>(points), graph_of(points.shape(0), rows<Edge>(edges)));
-    }));
-  });
-  module.def("orient", [](Points points, Faces faces) {
-    const auto given = rows<Face>(faces);
-    return rows_to_array<int32_t>(
-        without_gil([&] { return orient(rows<Vec3>(points), {given.begin(), given.end()}); }));
+  module.def("triangulate", [](Points points, Edges edges, float widest_hole) {
+    const auto given = rows<Vec3>(points);
+    std::vector<Vec3> vertices(given.begin(), given.end());
+    const std::vector<Face> faces = without_gil([&] {
+      Graph graph = graph_of(given.size(), rows<Edge>(edges));
+      std::vector<Face> found = triangulate(given, graph);
+      close_holes(graph, widest_hole, vertices, found);
+      return orient(vertices, std::move(found));
+    });
+    return nb::make_tuple(rows_to_array<float>(vertices), rows_to_array<int32_t>(faces));
   });
   module.def("simplify", [](Points points, Faces faces, float error, float longest) {
     const auto [vertices, kept] = without_gil([&] {

@@ -94,6 +94,14 @@ class Simplifier {
   static constexpr Face kGone{-1, -1, -1};
   static constexpr float kEvenness = 0.3f;  // what the longest edge costs, in allowed errors
 
+  static constexpr float kLeastCosine = 0.5f;  // of the angle that one collapse may turn a face by
+  static constexpr float kLeastFullness = 0.07f;  // a sliver has 0, an equilateral face 0.29
+
+  float fullness_of(const Face& face) const {
+    const Vec3 a = vertices[face[0]], b = vertices[face[1]], c = vertices[face[2]];
+    return length(normal(face)) / (squared(a - b) + squared(b - c) + squared(c - a));
+  }
+
   Vec3 normal(const Face& face) const {
     return cross(vertices[face[1]] - vertices[face[0]], vertices[face[2]] - vertices[face[0]]);
   }
@@ -131,7 +139,7 @@ class Simplifier {
     }
   }
 
-  // Whether the faces that `a` keeps stay the same way up, and short enough.
+  // Whether the faces that `a` keeps stay the same way up, short enough and no slivers.
   bool may_move(int32_t a, int32_t b, Vec3 to) const {
     for (const int32_t f : faces_at_[a]) {
       const Face& face = faces_[f];
@@ -140,7 +148,9 @@ class Simplifier {
       const Vec3 u = vertices[face[(side + 1) % 3]] - to, v = vertices[face[(side + 2) % 3]] - to;
       if (std::max(squared(u), squared(v)) > max_edge_) return false;
       const Vec3 before = normal(face), after = cross(u, v);
-      if (dot(before, after) < 0.2f * length(before) * length(after)) return false;
+      if (dot(before, after) < kLeastCosine * length(before) * length(after)) return false;
+      const float fullness = length(after) / (squared(u) + squared(v) + squared(u - v));
+      if (fullness < kLeastFullness && fullness < fullness_of(face)) return false;
     }
     return true;
   }

@@ -1,7 +1,7 @@
 """An input frame as tracking sees it: points, a surface to measure against, and colors to take.
 
 Lengths are in grains. A grain is a voxel, unless the frame is too sparse, too noisy or too large
-to be fitted that finely.
+to be fitted that finely, or only a few voxels across.
 """
 
 import math
@@ -19,10 +19,14 @@ from gpu_codec.convert.tracking.geometry import area_normals, blend, dot, length
 from gpu_codec.convert.tracking.surfels import SPACING, Surfels
 from gpu_codec.frame import Frame
 
+DEFAULT_SLACK = 0.5
+"""The default tolerance, in grains, beyond the scatter of a cloud's points about their surface."""
+
 _LUMA = np.float32([0.2126, 0.7152, 0.0722])
-_FEWEST_GRAINS = 256  # across a frame, however sparse: beyond that, points would be lost
+_COARSEST = 1 / 256  # a grain of a sparse cloud, in extents: beyond that, points would be lost
 _ENOUGH_SURFELS = 40_000  # a sparse cloud is not thinned to fewer
-_MOST_AREA = 2e6  # of a mesh, in square grains
+_MOST_AREA = 4e6  # of a mesh, in square grains
+_MOST_POINTS = 400_000  # to scatter over a mesh
 
 
 class Scale(NamedTuple):
@@ -39,10 +43,13 @@ class Scale(NamedTuple):
 
 
 class Source(ABC):
-    """The frame is on the host, finite and not empty."""
+    """The frame is on the host, finite and not empty. `tolerance` is the user's, in grains."""
 
-    def __init__(self, frame: Frame, scale: Scale, workers: Workers) -> None:
+    def __init__(
+        self, frame: Frame, scale: Scale, tolerance: float | None, workers: Workers
+    ) -> None:
         self.scale, self.workers, self.has_colors = scale, workers, frame.has_colors
+        self.tolerance = tolerance
 
     @property
     @abstractmethod
@@ -73,14 +80,16 @@ class Source(ABC):
     def colors_near(self, places: np.ndarray) -> np.ndarray:
         """(N, 3) uint8."""
 
-    def _thinned(self, index: PointIndex, colors: np.ndarray | None) -> Surfels:
+    def _thinned(self, index: PointIndex, colors: np.ndarray | None, spacing: float) -> Surfels:
         shades = np.zeros(len(self.points), np.float32) if colors is None else dot(colors, _LUMA)
-        return Surfels(index, self.points, shades, SPACING, self.workers)
+        return Surfels(index, self.points, shades, spacing, self.workers)
 
 
 class CloudSource(Source):
-    def __init__(self, frame: Frame, scale: Scale, workers: Workers) -> None:
-        super().__init__(frame, scale, workers)
+    def __init__(
+        self, frame: Frame, scale: Scale, tolerance: float | None, workers: Workers
+    ) -> None:
+        super().__init__(frame, scale, tolerance, workers)
         points = scale.to_grains(frame.vertices)
         order = _morton_order(points)
         self._points = points.take(order, axis=0)
@@ -93,19 +102,24 @@ class CloudSource(Source):
 
     @cached_property
     def surfels(self) -> Surfels:
-        return self._thinned(self._index, self._colors)
+        # A tight tolerance leaves less room for smoothing.
+        spacing = SPACING * min((self.tolerance or DEFAULT_SLACK) / DEFAULT_SLACK, 1)
+        return self._thinned(self._index, self._colors, spacing)
 
     def finest_grain(self) -> float:
-        spacing, thickness = self._texture
+        spacing, thickness = self._sampling
         thinning = np.clip(math.sqrt(len(self.points) / _ENOUGH_SURFELS), 0.8, SPACING)
         grain = max(spacing * thinning / SPACING, 2 * thickness)
-        return min(grain, float(np.ptp(self.points, axis=0).max()) / _FEWEST_GRAINS)
+        return min(grain, float(np.ptp(self.points, axis=0).max()) * _COARSEST)
 
     def color_spacing(self) -> float:
-        return self._texture[0]
+        return self._sampling[0]
 
     def triangles(self, longest: float) -> tuple[np.ndarray, np.ndarray]:
-        return self.surfels.at, fitting.triangulated(self.surfels)
+        # Among a million random points, no gap is likely to have a radius of 2.5 spacings.
+        return fitting.triangulated(
+            self.surfels, 2.5 * self._sampling[0] + self.surfels.spacing / 2
+        )
 
     def squared_distances(self, places: np.ndarray) -> np.ndarray:
         _, gaps = self.surfels.gaps(places)
@@ -116,7 +130,7 @@ class CloudSource(Source):
         return self._colors.take(self._index.nearest(places, self.workers), axis=0)
 
     @cached_property
-    def _texture(self) -> tuple[float, float]:
+    def _sampling(self) -> tuple[float, float]:
         """The usual distance between points, and the deviation of points from their surface."""
         some = self.points[:: len(self.points) // 1000 + 1].copy()
         patches = self.points[self._index.neighbors(some, 48, self.workers)].astype(np.float64)
@@ -128,14 +142,18 @@ class CloudSource(Source):
 
 
 class MeshSource(Source):
-    def __init__(self, frame: Frame, scale: Scale, workers: Workers) -> None:
-        super().__init__(frame, scale, workers)
+    def __init__(
+        self, frame: Frame, scale: Scale, tolerance: float | None, workers: Workers
+    ) -> None:
+        super().__init__(frame, scale, tolerance, workers)
         self._frame = frame
         self._vertices = scale.to_grains(frame.vertices)
         self._faces = np.ascontiguousarray(frame.faces, np.int32)
         self._areas = length(area_normals(self._vertices, self._faces))
-        self._longest = side_lengths(self._vertices[self._faces]).max(axis=1)
+        self._sides = side_lengths(self._vertices[self._faces])
+        self._longest = self._sides.max(axis=1)
         self._index = TriangleIndex(self._vertices, self._faces)
+        self._point_spacing = max(self._extent_of_faces() / math.sqrt(_MOST_POINTS), 1.2)
 
     @property
     def points(self) -> np.ndarray:
@@ -145,14 +163,13 @@ class MeshSource(Source):
     def surfels(self) -> Surfels:
         points, faces, weights = self._scattered
         colors = self._colors_at(faces, weights) if self.has_colors else None
-        surfels = self._thinned(PointIndex(points), colors)
+        surfels = self._thinned(PointIndex(points), colors, SPACING * self._point_spacing)
         # A mesh has no noise to smooth away.
         surfels.at, surfels.scatter = self._index.nearest(surfels.at, self.workers)[2], 0
         return surfels
 
     def finest_grain(self) -> float:
-        # A sliver is cut into as many pieces as if it were wide.
-        return math.sqrt(np.square(self._longest, dtype=np.float64).sum() / 4 / _MOST_AREA)
+        return self._extent_of_faces() / math.sqrt(_MOST_AREA)
 
     def color_spacing(self) -> float:
         return math.sqrt(2 * self._areas.mean()) / (self._frame.upsample or 1)
@@ -168,15 +185,25 @@ class MeshSource(Source):
         faces, weights, _ = self._index.nearest(places, self.workers)
         return self._colors_at(faces, weights)
 
+    def _extent_of_faces(self) -> float:
+        """The side of a square of their area. A sliver counts as wide, since it is as much work."""
+        return math.sqrt(np.square(self._longest, dtype=np.float64).sum() / 4)
+
     @cached_property
     def _scattered(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Points about a grain apart, with their faces and their weights in those."""
-        counts = np.maximum(0.7 * self._areas, self._longest).astype(np.intp) + 1
+        """Evenly spread points, with their faces and their weights in those."""
+        spacing = self._point_spacing
+        counts = np.maximum(self._areas / spacing**2, self._longest / spacing).astype(np.intp) + 1
         faces = np.repeat(np.arange(len(counts)), counts)
-        # Multiples of the plastic number's inverse powers fill a square evenly. Half is folded over.
+        # Multiples of the plastic number's inverse powers fill a square evenly.
         square = np.arange(len(faces))[:, None] * [0.7548776662466927, 0.5698402909980532] % 1
         s, t = np.where(square.sum(axis=1) > 1, 1 - square.T, square.T)
         weights = np.stack([1 - s - t, s, t], axis=1, dtype=np.float32)
+        # Spread over its area, a needle's points would miss its tip. They go along a side.
+        needles = np.flatnonzero((20 * self._areas < self._longest * spacing)[faces])
+        start, along = self._sides.argmax(axis=1)[faces[needles]], square[needles, 0]
+        weights[needles] = 0
+        weights[needles, start], weights[needles, (start + 1) % 3] = 1 - along, along
         points = blend(self._vertices, self._faces.take(faces, axis=0), weights)
         order = _morton_order(points)
         return points.take(order, axis=0), faces[order], weights.take(order, axis=0)

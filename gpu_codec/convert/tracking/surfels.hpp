@@ -84,7 +84,7 @@ class PlaneFit {
 };
 
 // The surfel of the points within `radius` of a seed. If those are too few to have a plane, it
-// stays on the seed, and faces as the seed's nearest points do.
+// takes that of the seed's nearest points, but stays on a seed that lies well off it.
 inline Surfel describe(const PointIndex& index, std::span<const Vec3> points,
                        std::span<const float> shades, int32_t seed, float radius) {
   constexpr size_t kEnough = 8;
@@ -109,7 +109,10 @@ inline Surfel describe(const PointIndex& index, std::span<const Vec3> points,
     fit.add(points[point] - center, shades[point], 1);
   }
   const Surfel wide = fit.surfel();
-  return {center, wide.normal, wide.slope, shades[seed], 0};
+  const bool is_close = length(points[nearest[count - 1]] - center) < 2 * radius;
+  if (!is_close || length(wide.at) > radius / 2)
+    return {center, wide.normal, wide.slope, shades[seed], 0};
+  return {center + wide.at, wide.normal, wide.slope, shades[seed], wide.scatter};
 }
 
 }  // namespace gpu_codec::tracking

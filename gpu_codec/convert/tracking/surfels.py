@@ -8,7 +8,7 @@ from gpu_codec.convert.tracking._tracking import PointIndex, Workers, describe, 
 from gpu_codec.convert.tracking.geometry import dot, length
 
 SPACING = 2.5
-"""Grains between the finest surfels."""
+"""Grains between surfels, as a rule."""
 
 _SMOOTHING = 1.2  # a surfel's points lie within this many spacings
 _NEIGHBORS = 12
@@ -41,7 +41,8 @@ class Surfels:
 
     @cached_property
     def coarser(self) -> "Surfels":
-        return Surfels(self.index, self.at, self.shades, 3 * self.spacing, self._workers)
+        spacing = 3 * max(self.spacing, SPACING)
+        return Surfels(self.index, self.at, self.shades, spacing, self._workers)
 
     @cached_property
     def neighbors(self) -> np.ndarray:
@@ -51,25 +52,23 @@ class Surfels:
         offsets = self.at.take(near, axis=0) - self.at[:, None]
         distances = length(offsets)
         local = distances[:, min(5, near.shape[1] - 1)]
-        most = min(_SPARSEST * np.median(local), _LONGEST_EDGE * np.ptp(self.at, axis=0).max())
+        most = self._furthest_neighbor(local)
         reach = np.maximum(np.minimum(1.7 * local, most), 2.2 * self.spacing)
         joined = distances <= np.minimum(reach[:, None], reach[near])
-        # An edge along both normals would cross from one sheet to another.
-        rise = np.minimum(
-            np.abs(dot(offsets, self.normals[:, None])),
-            np.abs(dot(offsets, self.normals.take(near, axis=0))),
-        )
-        return np.where(joined & (rise <= 0.7 * distances), near, own)
+        # An edge that rises along both normals would cross from one sheet to another. It may rise
+        # further where the normals differ, as they do around a finger.
+        normals, others = self.normals[:, None], self.normals.take(near, axis=0)
+        rise = np.minimum(np.abs(dot(offsets, normals)), np.abs(dot(offsets, others)))
+        is_stacked = (np.abs(dot(normals, others)) > 0.9) & (rise > self.spacing)
+        return np.where(joined & (rise <= np.where(is_stacked, 0.3, 0.7) * distances), near, own)
 
     @cached_property
     def radii(self) -> np.ndarray:
         """(N,): how far each disc reaches. A stray point's does not."""
-        near = self.index.neighbors(self.at, 5, self._workers)
-        distances = length(
-            self.at.take(near[:, [min(1, near.shape[1] - 1), -1]], axis=0) - self.at[:, None]
-        )
-        most = _SPARSEST * np.median(distances[:, 1])
-        return np.where(distances[:, 0] < most, np.minimum(0.75 * distances[:, 1], most), 0)
+        near = self.index.neighbors(self.at, 5, self._workers).T
+        first, fourth = length(self.at[near[[min(1, len(near) - 1), -1]]] - self.at)
+        most = self._furthest_neighbor(fourth)
+        return np.where(first < most, np.minimum(0.75 * fourth, most), 0)
 
     def gaps(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each point's nearest surfel, and the (N, 3) way to the nearest place on that disc."""
@@ -78,3 +77,6 @@ class Surfels:
         along = offsets - normals * dot(offsets, normals)[:, None]
         within = np.minimum(self.radii[found] / np.maximum(length(along), 1e-6), 1)
         return found, offsets - along * within[:, None]
+
+    def _furthest_neighbor(self, distances: np.ndarray) -> np.float32:
+        return min(_SPARSEST * np.median(distances), _LONGEST_EDGE * np.ptp(self.at, axis=0).max())

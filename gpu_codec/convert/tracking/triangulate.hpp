@@ -12,13 +12,6 @@
 
 namespace gpu_codec::tracking {
 
-inline void find_shared(const Graph& graph, int32_t a, int32_t b, std::vector<int32_t>& shared) {
-  shared.clear();
-  for (const int32_t c : graph[a]) {
-    if (are_joined(graph, b, c)) shared.push_back(c);
-  }
-}
-
 inline void peel(std::span<const Vec3> points, Graph& graph) {
   std::vector<std::tuple<float, int32_t, int32_t>> edges;
   for (int32_t a = 0; a < int32_t(graph.size()); ++a) {
@@ -40,17 +33,28 @@ inline void peel(std::span<const Vec3> points, Graph& graph) {
       find_shared(graph, a, b, shared);
       // An edge of one face is dominated too, but it is a border.
       if (shared.size() >= 2 && std::ranges::any_of(shared, dominates)) {
-        std::erase(graph[a], b);
-        std::erase(graph[b], a);
+        part(graph, a, b);
       } else {
         edges[kept++] = edge;
       }
     }
     edges.resize(kept);
   }
+  // A fin stands on two edges that have a face on either side without it.
+  const auto is_crowded = [&](int32_t a, int32_t b) {
+    find_shared(graph, a, b, shared);
+    return shared.size() > 2;
+  };
+  for (const auto& [ignored, a, b] : edges) {
+    find_shared(graph, a, b, shared);
+    if (shared.size() != 1) continue;
+    const int32_t c = shared[0];
+    if (is_crowded(a, c) && is_crowded(b, c)) part(graph, a, b);
+  }
 }
 
-inline std::vector<Face> triangulate(std::span<const Vec3> points, Graph graph) {
+// Leaves in `graph` the edges that it kept.
+inline std::vector<Face> triangulate(std::span<const Vec3> points, Graph& graph) {
   peel(points, graph);
   std::vector<Face> faces;
   std::vector<int32_t> shared;
