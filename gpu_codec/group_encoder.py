@@ -60,7 +60,7 @@ class CloudEncoder:
             return Draft(lambda: _key_sections(self, None))
         tree = self._cloud.tree
         symbols = self._cloud.encode(
-            frame.colors, self._profile.color_quantizer(color_step, tree, True)
+            frame.colors, self._profile.color_quantizer(color_step, tree)
         )
         sections = self._profile.color_sections(tree, is_cloud=True)
         return Draft(lambda: _key_sections(self, sections.write(symbols)))
@@ -107,7 +107,7 @@ class MeshEncoder:
         if tree is None:
             return Draft(lambda: _key_sections(self, None), self.header.vertices)
         symbols = self._mesh.encode_key(
-            _colors(frame), self._profile.color_quantizer(color_step, tree, True)
+            _colors(frame), self._profile.color_quantizer(color_step, tree)
         )
         self._color = sections = self._profile.color_sections(tree, is_cloud=False)
         return Draft(
@@ -130,7 +130,7 @@ class MeshEncoder:
                 self._mesh.plan_motion(self.permutation.vertices)
             )
         motion = profile.motion_quantizer(motion_step)
-        color = motion if tree is None else profile.color_quantizer(color_step, tree, False)
+        color = motion if tree is None else profile.color_quantizer(color_step, tree)
         colors = None if tree is None else _colors(frame)
         frame.producers.follow()
         found = self._mesh.encode_predicted(frame.vertices, frame.faces, colors, motion, color)

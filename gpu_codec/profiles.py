@@ -21,6 +21,11 @@ from gpu_codec.threads import Threads
 
 MAX_FIXED_STEP = 1 << 24
 
+# The `main` encoder's choices, which no decoder needs to know. See `Quantizer` for the first two.
+ROUNDING, TOLLS = 6, (14, 24)
+MOTION_RATIO = 0.75  # makes up for the tolls, so that a step gives about the paper's accuracy
+CHROMA_RATIO = 1.25
+
 
 class _Coder(Protocol):
     def encode(self, nodes: np.ndarray, values: np.ndarray, blends: np.ndarray) -> bytes: ...
@@ -74,7 +79,7 @@ class Baseline:
     def motion_quantizer(self, step: float) -> Quantizer:
         return Quantizer((_fixed(step),) * 3)
 
-    def color_quantizer(self, step: float, tree: TreeShape, is_key: bool) -> Quantizer:
+    def color_quantizer(self, step: float, tree: TreeShape) -> Quantizer:
         return Quantizer((_fixed(step),) * 3)
 
 
@@ -87,11 +92,6 @@ class Main:
     decode_mesh: Callable[..., tuple[np.ndarray, np.ndarray]] = staticmethod(
         connectivity.decode_mesh
     )
-
-    chroma_ratio = 1.0
-    motion_rounding = (6, (8, 14))
-    key_rounding = (6, (8, 14))
-    predicted_rounding = (6, (8, 14))
 
     def __init__(self, threads: Threads) -> None:
         self._threads = threads
@@ -113,15 +113,13 @@ class Main:
         return OccupancyDecoder(data, self._threads.count).next_level
 
     def motion_quantizer(self, step: float) -> Quantizer:
-        return Quantizer((_fixed(step),) * 3, *self.motion_rounding)
+        return Quantizer((_fixed(step * MOTION_RATIO),) * 3, ROUNDING, TOLLS)
 
-    def color_quantizer(self, step: float, tree: TreeShape, is_key: bool) -> Quantizer:
-        # Leaves weigh their samples. Scaled by the mean weight, a step means what it does in the paper.
+    def color_quantizer(self, step: float, tree: TreeShape) -> Quantizer:
+        # A leaf weighs its samples, where the paper's weighs 1.
         step *= math.sqrt(int(tree.weights[0]) / tree.leaves)
-        luma, chroma = _fixed(step), _fixed(step * self.chroma_ratio)
-        return Quantizer(
-            (luma, chroma, chroma), *(self.key_rounding if is_key else self.predicted_rounding)
-        )
+        luma, chroma = _fixed(step), _fixed(step * CHROMA_RATIO)
+        return Quantizer((luma, chroma, chroma), ROUNDING, TOLLS)
 
 
 Profile = Baseline | Main

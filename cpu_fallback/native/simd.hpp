@@ -3,6 +3,7 @@
 
 #include <cstring>
 
+#include "cpu_fallback/native/prefetch.hpp"
 #include "cuda_kernels/arithmetic/lanes.h"
 
 namespace gpu_codec {
@@ -13,12 +14,6 @@ template <class T>
 void store(Lanes<T> value, Row& row) { row = value.row(); }
 
 #if defined(__GNUC__)
-
-// Starts to load array[index], which need not exist.
-template <class T>
-void prefetch(const T* array, size_t index) {
-  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(array) + index * sizeof(T)));
-}
 
 // The compiler's generic vectors: SSE or AVX on x86-64, NEON on ARM64.
 struct ColorLanes {
@@ -75,8 +70,6 @@ inline void narrow_bytes(ColorLanes values, uint8_t* bytes) {
 }
 
 #else
-
-inline void prefetch(const void*, size_t) {}
 
 using ColorLanes = Lanes<int32_t>;
 

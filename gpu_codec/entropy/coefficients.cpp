@@ -3,6 +3,8 @@
 #include <bit>
 #include <cstdlib>
 
+#include "cpu_fallback/native/prefetch.hpp"
+
 namespace gpu_codec {
 namespace {
 
@@ -10,33 +12,56 @@ constexpr int kHeights = 8;  // levels above the last; higher ones share context
 constexpr int kSizes = 12;   // classes of magnitude
 constexpr int kWeights = 24;
 constexpr int kAges = 6;
+constexpr size_t kAhead = 4;
 constexpr int kMaxExponent = 30;
 constexpr int kExponents = 8;  // longer codes share contexts
 
 // 0, 1, 2, 3, 4-5, 6-7, 8-11, 12-15, 16-23, 24-31, 32-47...: two classes an octave.
+constexpr auto kSizeClasses = [] {
+  std::array<uint8_t, 1 << kWeights / 2> table{};
+  for (uint32_t value = 0; value < table.size(); ++value) {
+    const int bits = std::bit_width(value | 2);
+    table[value] = uint8_t(2 * (bits - 2) + (value >> (bits - 2)));
+  }
+  return table;
+}();
+
+// `classes` is even.
 inline int size_class(uint32_t value, int classes = kSizes) {
-  const int bits = std::bit_width(value | 2);
-  return std::min(2 * (bits - 2) + int(value >> (bits - 2)), classes - 1);
+  return kSizeClasses[std::min(value, (1u << classes / 2) - 1)];
 }
+
+constexpr auto kBitWidths = [] {
+  std::array<uint8_t, 16> table{};
+  for (uint32_t value = 0; value < table.size(); ++value) table[value] = uint8_t(std::bit_width(value));
+  return table;
+}();
 
 struct Model {
   Cell any, blend_changes[2], blend_bits[32];
+  Pace any_pace, blend_pace[2];
   struct {
+    Pace pace[kHeights];
     Cell weight[kHeights][kWeights], past[kAges][kSizes], above[3][kSizes][3], siblings[4][4][3],
         around[4][kSizes], shape[2][9];
   } live;
   struct {
+    Pace pace[kHeights];
     Cell weight[kHeights][kWeights], past[kAges][kSizes], near[kSizes][kSizes], block[2][8][6],
         axis[3][2][4][2], last[3][4];
   } row;
   struct {
+    Pace pace[kHeights];
     Cell height[kHeights][4], block[3][3][4], near[kSizes][4], last[2][3];
   } channel[3];
   struct {
+    Pace pace[kHeights];
     Cell height[3][kHeights], near[kSizes], block[kSizes], row[3][kSizes], past[kSizes];
   } exponent[kExponents];
   Cell mantissa[kExponents];
+  Pace mantissa_pace[kExponents];
   struct {
+    Pace pace;
     Cell last[3][3], row[9][9], block[3][2];
   } sign[3];
 };
@@ -104,14 +129,21 @@ class Walk {
     Context root{};
     root.height = kHeights - 1;
     if (coder_.code(is_next(0), kEvenOdds)) code_row(0, 0, root);
-    if (!code_bit(coder_, !truly_live[0].empty(), model_.any)) return;
+    if (!code_paced_bit(coder_, !truly_live[0].empty(), model_.any_pace, model_.any)) return;
     std::vector<LiveBlock> live;
     enliven(0, 0, 0);
     for (int level = 0; level < tree_.depth(); ++level) {
       live.swap(next_live_);
       next_live_.clear();
       wanted_live_ = truly_live[level + 1];
-      for (const LiveBlock& block : live) code_block(level, block);
+      for (size_t i = 0; i < live.size(); ++i) {
+        if (i + 2 * kAhead < live.size()) {
+ prefetch(tree_.first_child, live[i + 2 * kAhead].node);
+ prefetch(tree_.neighbors, 6 * size_t(live[i + 2 * kAhead].node) + 2);
+}
+        if (i + kAhead < live.size()) prefetch_block(level, live[i + kAhead].node);
+        code_block(level, live[i]);
+      }
     }
   }
 
@@ -123,6 +155,22 @@ class Walk {
     int rows_in[3], signs, signs_axis;
   };
 
+  // Live blocks are scattered over tables far larger than the cache.
+  void prefetch_block(int level, int32_t node) const {
+    const int32_t first = tree_.first_child[node], last = tree_.first_child[node + 1] - 1;
+    prefetch(tree_.weights, first);
+    prefetch(tree_.weights, last);
+    prefetch(tree_.occupancy, node);
+    prefetch(state_.last_signs.data(), first);
+    for (const int side : {0, 1, 2, 3})
+      prefetch(state_.blocks.data(), tree_.level_starts[level] + tree_.neighbors[6 * size_t(node) + side]);
+    if (level + 1 == tree_.depth()) return;
+    prefetch(tree_.first_child, first);
+    prefetch(tree_.first_child, last + 1);
+    prefetch(state_.blocks.data(), first);
+    for (size_t at = 6 * size_t(first); at < 6 * size_t(last) + 6 + 15; at += 16) prefetch(tree_.neighbors, at);
+  }
+
   bool is_next(int32_t node) const {
     return Coder::kEncodes && next_row_ < rows_.nodes.size() && rows_.nodes[next_row_] == node;
   }
@@ -132,12 +180,12 @@ class Walk {
     bool changed = false;
     for (int level = 0; level < tree_.depth(); ++level) {
       uint8_t& blend = state_.blends[level];
-      changed = code_bit(coder_, rows_.blends[level] != blend, model_.blend_changes[changed]);
+      changed = code_paced_bit(coder_, rows_.blends[level] != blend, model_.blend_pace[0], model_.blend_changes[changed]);
       if (changed) {
         int path = 1;
         for (int bit = 4; bit >= 0; --bit)
           path =
-              2 * path + code_bit(coder_, rows_.blends[level] >> bit & 1, model_.blend_bits[path]);
+              2 * path + code_paced_bit(coder_, rows_.blends[level] >> bit & 1, model_.blend_pace[1], model_.blend_bits[path]);
         if (path - 32 > 16) throw StreamError("a temporal weight is above one");
         blend = uint8_t(path - 32);
       }
@@ -147,7 +195,7 @@ class Walk {
 
   int age_class(const BlockState& block) const {
     if (block.frame == 0) return kAges - 1;
-    return std::min<int>(std::bit_width(uint16_t(state_.frame - block.frame - 1)), kAges - 2);
+    return kBitWidths[std::min(uint16_t(state_.frame - block.frame - 1), uint16_t{15})];
   }
 
   void enliven(int32_t node, int above_size, int above_axes) {
@@ -189,14 +237,14 @@ class Walk {
     for (int c = 1; c < count; ++c) {
       const int before = std::countr_zero(occupancy);
       occupancy &= occupancy - 1;
-      const int axis = std::bit_width(uint32_t(before ^ std::countr_zero(occupancy))) - 1;
+      const int axis = kBitWidths[before ^ std::countr_zero(occupancy)] - 1;
       const int32_t node = first + c;
       const int weight = size_class(
           std::min(tree_.weights[node], tree_.weights[node - 1]) >> context.height, kWeights);
       auto& cells = model_.row;
       const bool must = is_last && c + 1 == count && !with_rows;
       if (must ||
-          code_bit(coder_, is_next(node), cells.weight[context.height][weight],
+          code_paced_bit(coder_, is_next(node), cells.pace[context.height], cells.weight[context.height][weight],
                    cells.past[context.age][context.heat], cells.near[above_class][around_class],
                    cells.block[is_last][count - c][size_class(context.size, 6)],
                    cells.axis[axis][live.above_axes >> axis & 1]
@@ -234,12 +282,12 @@ class Walk {
       const bool wanted = !wanted_live_.empty() && wanted_live_[0] == node;
       const int owed = with_rows || lives ? 0 : c + 1 < count ? 1 : 2;
       auto& cells = model_.live;
-      if (code_bit(
-              coder_, wanted,
+      if (code_paced_bit(
+              coder_, wanted, cells.pace[context.height],
               cells.weight[context.height]
                           [size_class(tree_.weights[node] >> (context.height - 1), kWeights)],
               cells.past[age_class(child)][size_class(child.heat / 2)],
-              cells.above[std::min(context.height, 3) - 1][size][std::popcount(with_rows >> c & 3)],
+              cells.above[std::min(context.height, 3) - 1][size][(with_rows >> c & 1) + (with_rows >> c >> 1 & 1)],
               cells.siblings[std::min(lives, 3)][std::min(deaths, 3)][owed],
               cells.around[around][context.near], cells.shape[are_last][children])) {
         if constexpr (Coder::kEncodes) wanted_live_ = wanted_live_.subspan(1);
@@ -262,7 +310,7 @@ class Walk {
       const int last_sign = state_.last_signs[node] >> 2 * c & 3;
       auto& cells = model_.channel[c];
       const bool must = c + 1 == kChannels && !earlier;
-      if (must || code_bit(coder_, value != 0, cells.height[context.height][earlier],
+      if (must || code_paced_bit(coder_, value != 0, cells.pace[context.height], cells.height[context.height][earlier],
                            cells.block[std::min(context.rows_in[c], 2)][std::min<int>(
                                context.rows - context.rows_in[c], 2)][std::min(row_size, 3u)],
                            cells.near[context.near][earlier],
@@ -272,7 +320,7 @@ class Walk {
         const int previous = context.signs >> 2 * c & 3;
         const int lead = c == 2 && !(signs & 3) ? 2 : 0;  // the earlier channel to compare with
         const bool negative =
-            code_bit(coder_, value < 0, model_.sign[c].last[last_sign][std::min(context.age, 2)],
+            code_paced_bit(coder_, value < 0, model_.sign[c].pace, model_.sign[c].last[last_sign][std::min(context.age, 2)],
                      model_.sign[c].row[trits(signs)][3 * previous + (context.signs >> lead & 3)],
                      model_.sign[c].block[previous][axis == context.signs_axis]);
         value = negative ? -int32_t(magnitude) : int32_t(magnitude);
@@ -299,14 +347,14 @@ class Walk {
     int exponent = 0;
     for (; exponent < kMaxExponent; ++exponent) {
       auto& cells = model_.exponent[std::min(exponent, kExponents - 1)];
-      if (!code_bit(coder_, magnitude >> exponent > 1, cells.height[channel][context.height],
+      if (!code_paced_bit(coder_, magnitude >> exponent > 1, cells.pace[context.height], cells.height[channel][context.height],
                     cells.near[context.near], cells.block[block], cells.row[channel][row],
                     cells.past[context.heat]))
         break;
     }
     if (exponent == 0) return 1;
-    const uint32_t top = 2 + code_bit(coder_, magnitude >> (exponent - 1) & 1,
-                                      model_.mantissa[std::min(exponent, kExponents - 1)]);
+    const uint32_t top = 2 + code_paced_bit(coder_, magnitude >> (exponent - 1) & 1,
+                                      model_.mantissa_pace[std::min(exponent, kExponents - 1)], model_.mantissa[std::min(exponent, kExponents - 1)]);
     return top << (exponent - 1) | code_raw_bits(coder_, magnitude, exponent - 1);
   }
 
@@ -321,7 +369,7 @@ class Walk {
 };
 
 template <class Coder>
-void code_frame(CoefficientCoder::State& state, Coder& coder, Coefficients& rows) {
+GPU_CODEC_FLATTEN void code_frame(CoefficientCoder::State& state, Coder& coder, Coefficients& rows) {
   state.frame = uint16_t(state.frames++ % 65535 + 1);
   if (state.channels == 1) return Walk<Coder, 1>(state, coder, rows).run();
   Walk<Coder, 3>(state, coder, rows).run();

@@ -4,7 +4,7 @@
 #include <array>
 #include <cstdint>
 
-#include "gpu_codec/entropy/light_model.hpp"
+#include "gpu_codec/entropy/logit_model.hpp"
 #include "gpu_codec/entropy/mesh.hpp"
 
 namespace gpu_codec::mesh {
@@ -21,7 +21,7 @@ struct Table<T, kLast> {
 template <size_t... kSizes>
 using Tallies = typename Table<Tally, kSizes...>::Type;
 template <size_t... kSizes>
-using LightCells = typename Table<LightCell, kSizes...>::Type;
+using Cells = typename Table<Cell, kSizes...>::Type;
 
 // About 4 log2(1 + value / 4): four steps an octave.
 constexpr int log_level(uint32_t value) {

@@ -97,7 +97,7 @@ class WalkCoder {
       Node& state = nodes_[guess];
       if (state.taken || std::exchange(state.asked, time_) == time_) return false;
       const int since = state.touched ? std::min(width_of(time_ - state.touched), 11) : 0;
-      if (!code_light_bit(coder_, guess == node, rate, by_history_[kind][kinds_[0]][kinds_[1]],
+      if (!code_bit(coder_, guess == node, rate, by_history_[kind][kinds_[0]][kinds_[1]],
                           by_touch_[kind][since][state.pool],
                           by_way_[kind][std::min(asked++, 7)][way]))
         return false;
@@ -145,9 +145,9 @@ class WalkCoder {
   std::array<int32_t, kRecent> recent_{};
   std::array<int, 2> kinds_{};
   int32_t time_ = 0, first_free_ = 0;
-  LightCells<kJump, kKinds, kKinds> by_history_{};
-  LightCells<kJump, 12, kPools> by_touch_{};
-  LightCells<kJump, 8, 3> by_way_{};
+  Cells<kJump, kKinds, kKinds> by_history_{};
+  Cells<kJump, 12, kPools> by_touch_{};
+  Cells<kJump, 8, 3> by_way_{};
   Tallies<kPools - 1, kPhases> in_pool_;
 };
 
@@ -167,9 +167,9 @@ void code_face_order(Coder& coder, const Surface& surface, Vertices& mesh) {
   WalkCoder walk(coder, std::move(graph), std::move(usual));
 
   std::vector<uint8_t> first_of_face(count), is_used(mesh.voxels.size());
-  LightCells<2, 3, 4> by_entry{};
-  LightCells<2, 4, 3, 3> by_history{};
-  LightCells<2, 4, 8> by_novelty{};
+  Cells<2, 3, 4> by_entry{};
+  Cells<2, 4, 3, 3> by_history{};
+  Cells<2, 4, 8> by_novelty{};
   std::array<int, 2> turns{};
   ordered.reserve(mesh.of_corner.size());
   for (int32_t k = 0; k < count; ++k) {
@@ -188,7 +188,7 @@ void code_face_order(Coder& coder, const Surface& surface, Vertices& mesh) {
     int turn = 0;
     if constexpr (Coder::kEncodes) turn = (6 - surface.source_of_face[face] % 3 - entry) % 3;
     const auto exceeds = [&](int bound) {
-      return code_light_bit(
+      return code_bit(
           coder, turn > bound, falling_rate(64, 400, k), by_entry[bound][entry][exit],
           by_history[bound][exit][turns[0]][turns[1]], by_novelty[bound][exit][novelty]);
     };

@@ -53,7 +53,7 @@ class ResidualModel {
     auto& by_shape = by_shape_[level < 9 ? Surroundings::kShapes + std::abs(lean) : shape];
     uint32_t high = 0;
     while (high < kUnary &&
-           code_light_bit(coder, rank >> shift > high, rate, by_level[high], by_shape[high]))
+           code_bit(coder, rank >> shift > high, rate, by_level[high], by_shape[high]))
       ++high;
     if (high == kUnary) {
       high += excess_.code(coder, (rank >> shift) - kUnary);
@@ -67,8 +67,8 @@ class ResidualModel {
   static constexpr uint32_t kUnary = 16;
   static constexpr int kRankBits = 28;
 
-  LightCells<20, kUnary> by_level_{};
-  LightCells<Surroundings::kShapes + 9, kUnary> by_shape_{};
+  Cells<20, kUnary> by_level_{};
+  Cells<Surroundings::kShapes + 9, kUnary> by_shape_{};
   NumberModel excess_;
 };
 

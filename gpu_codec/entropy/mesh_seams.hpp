@@ -124,7 +124,7 @@ class SeamCoder {
       const size_t left = std::min<size_t>(choices_.size() - 1 - i, 5);
       const int lead = left ? std::min((choices_[i + 1].bend - bend) >> (2 * kUnitBits - 3), 7) : 0;
       if ((found || left) &&
-          !code_light_bit(coder_, source_has_seam(half), rate, by_count_[found][site.seams][left],
+          !code_bit(coder_, source_has_seam(half), rate, by_count_[found][site.seams][left],
                           by_turn_[found][turn], by_lead_[found][lead],
                           by_flanks_[found][sites_[end].seams][flanks(half)]))
         continue;
@@ -180,9 +180,9 @@ class SeamCoder {
   std::vector<Choice> choices_;
   int visits_ = 0;
   Tallies<4> any_;
-  LightCells<2, 4, 6> by_count_{};
-  LightCells<2, 8> by_turn_{}, by_lead_{};
-  LightCells<2, 4, 3> by_flanks_{};
+  Cells<2, 4, 6> by_count_{};
+  Cells<2, 8> by_turn_{}, by_lead_{};
+  Cells<2, 4, 3> by_flanks_{};
 };
 
 }  // namespace gpu_codec::mesh

@@ -6,16 +6,12 @@
 
 #include <algorithm>
 
+#include "cpu_fallback/native/prefetch.hpp"
 #include "gpu_codec/entropy/mesh_border.hpp"
 #include "gpu_codec/entropy/mesh_positions.hpp"
 
 namespace gpu_codec::mesh {
 
-inline void prefetch([[maybe_unused]] const void* address) {
-#ifdef __GNUC__
-  __builtin_prefetch(address);
-#endif
-}
 
 template <class Coder>
 class SurfaceCoder {
@@ -115,8 +111,8 @@ class SurfaceCoder {
       slot_of_half_[source_half] = slot;
       // The source's order is not the region's, so the face across is seldom in the cache.
       const int32_t across = std::max(edge.across, 0);
-      prefetch(&source_.twin[across]);
-      prefetch(&source_.vertex_of_corner[across]);
+      prefetch(source_.twin.data(), across);
+      prefetch(source_.vertex_of_corner.data(), across);
     }
   }
 
@@ -206,7 +202,7 @@ class SurfaceCoder {
                                                                  : 0;
     const int end_angle = after.open ? after.angle : kBesideRim;
     const auto is = [&](Move asked) {
-      return code_light_bit(coder_, move == asked, 8 * rate_, by_start_[asked][gate.angle][degree],
+      return code_bit(coder_, move == asked, 8 * rate_, by_start_[asked][gate.angle][degree],
                             by_end_[asked][end_angle][after_degree], by_loop_[asked][loop]);
     };
     if (before.open && gate.before != slot && is(kBefore)) return kBefore;
@@ -323,8 +319,8 @@ class SurfaceCoder {
 
   PositionModel positions_;
   std::array<JumpModel, 2> jumps_;
-  LightCells<kElsewhere, kAngles, kDegrees> by_start_{}, by_end_{};
-  LightCells<kElsewhere, 3> by_loop_{};
+  Cells<kElsewhere, kAngles, kDegrees> by_start_{}, by_end_{};
+  Cells<kElsewhere, 3> by_loop_{};
   int rate_ = 0;
   Tally closes_;
 

@@ -4,12 +4,12 @@
 #include <algorithm>
 #include <utility>
 
-#include "gpu_codec/entropy/light_model.hpp"
+#include "gpu_codec/entropy/logit_model.hpp"
 #include "gpu_codec/entropy/occupancy_views.hpp"
 
 namespace gpu_codec::octree {
 
-// The model of large levels, where the time goes: three light cells for a bit.
+// The model of large levels, where the time goes: three cells for a bit.
 struct QuickModel {
   // `done` is the number of nodes of this slice that have been coded.
   template <class Coder>
@@ -20,7 +20,7 @@ struct QuickModel {
   }
 
   const Views& views = views_of<kCoreMasks>();
-  std::array<LightCell, context_count(kCoreMasks)> cells{};
+  std::array<Cell, context_count(kCoreMasks)> cells{};
 
  private:
   template <class Coder, int... kChild>
@@ -35,7 +35,7 @@ struct QuickModel {
   GPU_CODEC_ALWAYS_INLINE uint32_t code_child(Coder& coder, uint32_t byte,
                                               const Views::Contexts& seen, int rate, int child,
                                               uint32_t earlier) {
-    return code_light_bit(coder, byte >> child & 1, rate,
+    return code_bit(coder, byte >> child & 1, rate,
                           cells[views.context(seen, 3 * child, earlier)],
                           cells[views.context(seen, 3 * child + 1, earlier)],
                           cells[views.context(seen, 3 * child + 2, earlier)])
@@ -83,8 +83,8 @@ class ThoroughModel {
     return rates;
   }();
 
-  static void learn(LightCell& cell, uint8_t& uses, int error) {
-    cell = static_cast<LightCell>(cell + light_step(error, kRates[uses]));
+  static void learn(Cell& cell, uint8_t& uses, int error) {
+    cell = static_cast<Cell>(cell + cell_step(error, kRates[uses]));
     uses += uses < 255;
   }
 
@@ -96,7 +96,7 @@ class ThoroughModel {
 
   QuickModel& core_;
   const Views& views_ = views_of<kExtraMasks>();
-  std::array<LightCell, context_count(kExtraMasks)> cells_{};
+  std::array<Cell, context_count(kExtraMasks)> cells_{};
   std::array<uint8_t, context_count(kCoreMasks)> core_uses_{};
   std::array<uint8_t, context_count(kExtraMasks)> uses_{};
 };
