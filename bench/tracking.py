@@ -1,7 +1,6 @@
 """What tracking costs and saves: the tables of docs/tracking.md."""
 
 import io
-import math
 import time
 import warnings
 from collections.abc import Sequence
@@ -44,16 +43,33 @@ class Coded(NamedTuple):
 
 
 def dense_clouds(name: str, count: int) -> list[Frame]:
-    """A clip refined until no two samples are a voxel apart, voxelized, and shuffled."""
+    """A clip refined until it has no holes, voxelized, and shuffled."""
+    return [_dense_cloud(frame, seed) for seed, frame in enumerate(clips.load(name, count))]
+
+
+def _dense_cloud(frame: Frame, seed: int) -> Frame:
+    """Each face takes a power of two as its U, so that its samples are at most a voxel apart."""
     grid = gpu_codec.Lattice((0.0, 0.0, 0.0), 1 / SIDE, clips.DEPTH).grid(0, (0, 0, 0), clips.DEPTH)
-    clouds = []
-    for number, frame in enumerate(clips.load(name, count)):
-        upsample = math.ceil(side_lengths(frame.vertices[frame.faces]).max() * SIDE)
-        voxels = voxelize(frame, grid, upsample, frame.has_colors)
-        order = np.random.default_rng(number).permutation(len(voxels.codes))
-        colors = None if voxels.colors is None else np.rint(voxels.colors[order]).astype(np.uint8)
-        clouds.append(Frame(voxels.cells()[order].astype(np.float32), None, colors))
-    return clouds
+    longest = side_lengths(frame.vertices[frame.faces]).max(axis=1) * SIDE
+    powers = np.ceil(np.log2(np.maximum(longest, 16))).astype(int)
+    parts = [
+        voxelize(_some_faces(frame, powers == power), grid, 1 << power, frame.has_colors)
+        for power in np.unique(powers).tolist()
+    ]
+    _, kept = np.unique(np.concatenate([part.codes for part in parts]), return_index=True)
+    kept = np.random.default_rng(seed).permutation(kept)
+    cloud = Frame(np.concatenate([part.cells() for part in parts])[kept].astype(np.float32))
+    if frame.has_colors:
+        cloud.colors = np.rint(np.concatenate([part.colors for part in parts])[kept]).astype("u1")
+    return cloud
+
+
+def _some_faces(frame: Frame, chosen: np.ndarray) -> Frame:
+    faces = frame.faces[chosen]
+    if frame.texture is None:
+        return Frame(frame.vertices, faces, frame.colors[chosen] if frame.has_colors else None)
+    uvs, uv_faces, image, wrap = frame.texture
+    return Frame.from_texture(frame.vertices, faces, uvs, image, uv_faces[chosen], 1, wrap=wrap)
 
 
 def coded(frames: Sequence[Frame], clouds: Sequence[Frame], **chosen: Any) -> Coded:
@@ -98,12 +114,11 @@ def main() -> None:
 
 
 names_argument = click.argument("names", nargs=-1, metavar="[CLIP]...")
-frames_option = click.option("--frames", "count", default=30, show_default=True)
 
 
 @main.command()
 @names_argument
-@frames_option
+@click.option("--frames", "count", default=40, show_default=True)
 def geometry(names: tuple[str, ...], count: int) -> None:
     """Distortion and bits of dense clouds, at the default settings."""
     _print_head("Clip", "Points", "Frames (key)", "Worst frame", "Key frames", "All frames")
@@ -122,7 +137,7 @@ def geometry(names: tuple[str, ...], count: int) -> None:
 
 @main.command()
 @click.argument("name", default="liam", metavar="[CLIP]")
-@frames_option
+@click.option("--frames", "count", default=10, show_default=True)
 def color(name: str, count: int) -> None:
     """All bits against color PSNR, tracked and as points."""
     clouds, curves = dense_clouds(name, count), []

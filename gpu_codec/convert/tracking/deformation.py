@@ -38,13 +38,14 @@ class Stage(NamedTuple):
     probes: int  # how many surfels are enough to pull each node
 
 
-_NODE_SPACINGS = (60, 20)
-_STAGES = (
-    Stage(0, True, 1.0, 10, 10, 30),
-    Stage(1, True, 0.3, 4, 8, 15),
-    Stage(1, False, 0.3, 2, 3, 15),
-    Stage(2, False, 0.1, 1, 3, 6),
+_NODE_SPACINGS = (60, 20)  # grains, on the levels above the vertices
+_COARSE_STAGES = (
+    Stage(level=0, is_coarse=True, stiffness=1, trust=10, rounds=10, probes=30),
+    Stage(level=1, is_coarse=True, stiffness=0.3, trust=4, rounds=8, probes=15),
 )
+_FINE_STAGE = Stage(level=1, is_coarse=False, stiffness=0.3, trust=2, rounds=3, probes=15)
+_VERTEX_STAGE = Stage(level=2, is_coarse=False, stiffness=0.1, trust=1, rounds=3, probes=6)
+_HOPELESS = 4  # tolerances: an error that the fine stages cannot make up for
 _NODES_PER_VERTEX = 4
 _SHADE_NOISE = 6.0  # levels; a difference of this much counts as a grain of distance does
 _COASTING = 0.8  # how much of a frame's motion the next is expected to repeat
@@ -123,31 +124,40 @@ class Deformation:
         nearest = _tracking.PointIndex(earlier.vertices).nearest(self.vertices, self._workers)
         self.velocity = earlier.velocity[nearest]
 
-    def follow(self, surfels: Surfels) -> None:
-        """Move the vertices onto the next frame."""
+    def follow(self, surfels: Surfels, tolerance: float) -> bool:
+        """Move the vertices onto the next frame. False if it is plainly beyond the tolerance."""
         before = self.vertices
         turns = self._coast()
-        for stage in _STAGES:
-            graph = self._graphs[stage.level]
-            target = surfels.coarser if stage.is_coarse else surfels
-            if graph is self._finest:
-                arms = turned(self._rest, turns[graph.links[:, 0]])
-            else:
-                arms = self._arms(graph)
-            for _ in range(stage.rounds):
-                start = self.vertices
-                stride = max(len(target.at) // (stage.probes * len(graph.centers)), 1)
-                some = slice(None, None, stride)
-                found = [
-                    self._pulls_by(target, some, stage.trust),
-                    *self._pulls_to(target, some, stage),
-                ]
-                pulls = Pulls(*map(np.concatenate, zip(*found, strict=True)))
-                arms, turn = self._move(graph, arms, pulls, stage.stiffness)
-                turns += turn
-                if np.quantile(length(self.vertices - start), 0.99) < _SETTLED * stage.trust:
-                    break
-        self._rest, self.velocity = arms, self.vertices - before
+        for stage in _COARSE_STAGES:
+            turns += self._settle(stage, surfels.coarser, self._arms(self._graphs[stage.level]))[1]
+        _, gaps = self._nearest_places(surfels.coarser.at)
+        if dot(gaps, gaps).mean() > (_HOPELESS * max(tolerance, 1)) ** 2:
+            self.velocity = np.zeros_like(before)
+            return False
+        turns += self._settle(_FINE_STAGE, surfels, self._arms(self._graphs[_FINE_STAGE.level]))[1]
+        rest = turned(self._rest, turns[self._finest.links[:, 0]])
+        self._rest, _ = self._settle(_VERTEX_STAGE, surfels, rest)
+        self.velocity = self.vertices - before
+        return True
+
+    def _settle(
+        self, stage: Stage, surfels: Surfels, arms: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Match and move until little changes. Returns what `_move` does, over all the rounds."""
+        graph, turns = self._graphs[stage.level], np.zeros_like(self.vertices)
+        some = slice(None, None, max(len(surfels.at) // (stage.probes * len(graph.centers)), 1))
+        for _ in range(stage.rounds):
+            start = self.vertices
+            found = (
+                self._pulls_by(surfels, some, stage.trust),
+                *self._pulls_to(surfels, some, stage),
+            )
+            pulls = Pulls(*map(np.concatenate, zip(*found, strict=True)))
+            arms, turn = self._move(graph, arms, pulls, stage.stiffness)
+            turns += turn
+            if np.quantile(length(self.vertices - start), 0.99) < _SETTLED * stage.trust:
+                break
+        return arms, turns
 
     def _coast(self) -> np.ndarray:
         """Repeat the smooth part of the last frame's motion. Returns the vertices' turns."""
@@ -214,7 +224,7 @@ class Deformation:
             points = blend(self.vertices, corners, pulls.weights)
         roots = np.sqrt(pulls.strengths)
         per_node = max(float(pulls.strengths.sum()) / len(nodes), 1)
-        twists = _tracking.rigid_step(
+        turns, shifts = _tracking.rigid_step(
             nodes,
             pulled,
             shares,
@@ -227,7 +237,6 @@ class Deformation:
             _DAMPING,
             _SOLVER_ITERATIONS,
         )
-        turns, shifts = twists[:, :3], twists[:, 3:]
         offsets = self.vertices[:, None] - nodes.take(graph.nodes, axis=0)
         moves = turned(offsets, turns[graph.nodes]) - offsets + shifts[graph.nodes]
         self.vertices = self.vertices + np.einsum("vk,vkc->vc", graph.shares, moves)

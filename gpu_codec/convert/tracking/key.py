@@ -31,16 +31,24 @@ class Key:
         longest = _LONGEST_EDGE * min(math.sqrt(max(slack / DEFAULT_SLACK, 1)), 2)
         mesh = fitting.simplified(*source.triangles(longest), error, longest)
         mesh = fitting.with_leftovers(*mesh, surfels, error, workers)
-        self.scale, self.has_colors = source.scale, source.has_colors
+        self.scale, self._has_colors = source.scale, source.has_colors
         self.shape = Deformation(*mesh, surfels, workers)
-        self.own_error = self.error(source)
+        self.own_error = self._error(source)
         # By default, a frame is not given up for a new fit that would be hardly any closer.
         self.tolerance = tolerance or max(
             math.sqrt(slack**2 + surfels.scatter), 1.1 * self.own_error
         )
         self.upsample = upsample or self._detail_upsample(source)
 
-    def error(self, source: Source) -> float:
+    def follow(self, source: Source) -> bool:
+        """Deform the triangles onto a later frame, and say whether they now stand for it."""
+        return (
+            source.has_colors == self._has_colors
+            and self.shape.follow(source.surfels, self.tolerance)
+            and self._error(source) <= self.tolerance
+        )
+
+    def _error(self, source: Source) -> float:
         """The root mean square distance to the source or from it, whichever is greater."""
         vertices, faces = self.shape.vertices, self.shape.faces
         gaps = TriangleIndex(vertices, faces).nearest(source.points, source.workers)[2]

@@ -140,8 +140,17 @@ auto rigid_step(Points nodes, Rows<int32_t, -1> pulled, Rows<float, -1> shares, 
   const Pulls pulls{pulled.shape(1),    as_span(pulled),        as_span(shares),
                     rows<Vec3>(points), rows<Vec3>(directions), as_span(gaps)};
   const Links links{rows<Edge>(ends), rows<Vec3>(arms), as_span(weights)};
-  return rows_to_array<float>(without_gil(
-      [&] { return RigidStep(rows<Vec3>(nodes), pulls, links, damping).solve(iterations); }));
+  std::vector<Vec3> turns, shifts;
+  without_gil([&] {
+    run_vectorized(has_avx2(), [&] {
+      const RigidStep step(rows<Vec3>(nodes), pulls, links, damping);
+      for (const Twist& twist : step.solve(iterations)) {
+        turns.push_back(twist.turn());
+        shifts.push_back(twist.shift());
+      }
+    });
+  });
+  return nb::make_tuple(rows_to_array<float>(turns), rows_to_array<float>(shifts));
 }
 
 }  // namespace

@@ -9,16 +9,36 @@
 
 namespace gpu_codec::tracking {
 
-struct Twist {
-  Vec3 turn, shift;
+// A turn and a shift, padded so that the compiler keeps them in vector registers.
+struct alignas(32) Twist {
+  std::array<float, 8> lanes{};
 
-  Twist operator+(const Twist& b) const { return {turn + b.turn, shift + b.shift}; }
-  Twist operator*(float factor) const { return {turn * factor, shift * factor}; }
+  static Twist of(Vec3 turn, Vec3 shift) {
+    return {{turn.x, turn.y, turn.z, 0, shift.x, shift.y, shift.z, 0}};
+  }
+  Vec3 turn() const { return {lanes[0], lanes[1], lanes[2]}; }
+  Vec3 shift() const { return {lanes[4], lanes[5], lanes[6]}; }
+
+  Twist operator+(const Twist& b) const {
+    Twist sum = b;
+    for (size_t i = 0; i < lanes.size(); ++i) sum.lanes[i] += lanes[i];
+    return sum;
+  }
+  Twist operator*(const Twist& b) const {
+    Twist product = b;
+    for (size_t i = 0; i < lanes.size(); ++i) product.lanes[i] *= lanes[i];
+    return product;
+  }
+  Twist operator*(float factor) const {
+    Twist product = *this;
+    for (float& lane : product.lanes) lane *= factor;
+    return product;
+  }
+  Twist& operator+=(const Twist& b) { return *this = *this + b; }
+  float sum() const {
+    return (lanes[0] + lanes[4]) + (lanes[1] + lanes[5]) + (lanes[2] + lanes[6]);
+  }
 };
-
-inline float dot(const Twist& a, const Twist& b) {
-  return dot(a.turn, b.turn) + dot(a.shift, b.shift);
-}
 
 // Asks that a point, which moves with a blend of nodes, go `gap` along `direction`.
 // The direction's length is the root of the pull's weight, and scales the gap too.
@@ -47,7 +67,7 @@ class RigidStep {
       const size_t pull = i / pulls.blend;
       const Vec3 arm = pulls.points.empty() ? Vec3{} : pulls.points[pull] - nodes[pulls.nodes[i]];
       const Vec3 direction = pulls.directions[pull] * pulls.shares[i];
-      slopes_.push_back({cross(arm, direction), direction});
+      slopes_.push_back(Twist::of(cross(arm, direction), direction));
     }
   }
 
@@ -55,18 +75,20 @@ class RigidStep {
     const size_t count = nodes_.size();
     const std::vector<Twist> scales = inverse_diagonal();
     std::vector<Twist> step(count), rest = downhill(), scaled(count), way(count), bent(count);
-    double before = 1;
+    double before = 1, enough = 0;
     for (int iteration = 0; iteration < iterations; ++iteration) {
-      for (size_t n = 0; n < count; ++n) scaled[n] = times(scales[n], rest[n]);
+      for (size_t n = 0; n < count; ++n) scaled[n] = scales[n] * rest[n];
       const double now = inner(rest, scaled);
+      if (iteration == 0) enough = kConverged * now + 1e-12;
+      if (now <= enough) break;
       for (size_t n = 0; n < count; ++n) way[n] = scaled[n] + way[n] * float(now / before);
       apply(way, bent);
       const double curvature = inner(way, bent);
-      if (!(now > 1e-12 && curvature > 0)) break;
+      if (!(curvature > 0)) break;
       const auto stride = float(now / curvature);
       for (size_t n = 0; n < count; ++n) {
-        step[n] = step[n] + way[n] * stride;
-        rest[n] = rest[n] + bent[n] * -stride;
+        step[n] += way[n] * stride;
+        rest[n] += bent[n] * -stride;
       }
       before = now;
     }
@@ -75,34 +97,29 @@ class RigidStep {
 
  private:
   static constexpr float kTurnDamping = 100;  // a turn is damped as the shift 10 voxels away is
-
-  static Vec3 times(Vec3 a, Vec3 b) { return {a.x * b.x, a.y * b.y, a.z * b.z}; }
-  static Twist times(const Twist& a, const Twist& b) {
-    return {times(a.turn, b.turn), times(a.shift, b.shift)};
-  }
+  static constexpr double kConverged = 1e-4;  // of the first squared residual
 
   static double inner(const std::vector<Twist>& a, const std::vector<Twist>& b) {
     double sum = 0;
-    for (size_t n = 0; n < a.size(); ++n) sum += dot(a[n], b[n]);
+    for (size_t n = 0; n < a.size(); ++n) sum += (a[n] * b[n]).sum();
     return sum;
   }
 
   Twist damped(const Twist& twist) const {
-    return Twist{twist.turn * kTurnDamping, twist.shift} * damping_;
+    return Twist::of(twist.turn() * kTurnDamping, twist.shift()) * damping_;
   }
 
   void spread_pull(size_t pull, float force, std::vector<Twist>& sums) const {
     for (size_t i = pull * pulls_.blend; i < (pull + 1) * pulls_.blend; ++i) {
-      sums[pulls_.nodes[i]] = sums[pulls_.nodes[i]] + slopes_[i] * force;
+      sums[pulls_.nodes[i]] += slopes_[i] * force;
     }
   }
 
   void spread_link(size_t link, Vec3 stretch, std::vector<Twist>& sums) const {
     const auto [a, b] = links_.ends[link];
     const Vec3 force = stretch * links_.weights[link];
-    sums[a].turn += cross(links_.arms[link], force);
-    sums[a].shift += force;
-    sums[b].shift -= force;
+    sums[a] += Twist::of(cross(links_.arms[link], force), force);
+    sums[b] += Twist::of({}, force * -1);
   }
 
   std::vector<Twist> downhill() const {
@@ -121,16 +138,16 @@ class RigidStep {
   void apply(const std::vector<Twist>& twists, std::vector<Twist>& sums) const {
     for (size_t n = 0; n < twists.size(); ++n) sums[n] = damped(twists[n]);
     for (size_t pull = 0; pull < pulls_.gaps.size(); ++pull) {
-      float moved = 0;
+      Twist moved;
       for (size_t i = pull * pulls_.blend; i < (pull + 1) * pulls_.blend; ++i) {
-        moved += dot(slopes_[i], twists[pulls_.nodes[i]]);
+        moved += slopes_[i] * twists[pulls_.nodes[i]];
       }
-      spread_pull(pull, moved, sums);
+      spread_pull(pull, moved.sum(), sums);
     }
     for (size_t link = 0; link < links_.ends.size(); ++link) {
       const auto [a, b] = links_.ends[link];
-      const Vec3 tip = cross(twists[a].turn, links_.arms[link]) + twists[a].shift;
-      spread_link(link, tip - twists[b].shift, sums);
+      const Vec3 tip = cross(twists[a].turn(), links_.arms[link]) + twists[a].shift();
+      spread_link(link, tip - twists[b].shift(), sums);
     }
   }
 
@@ -139,8 +156,8 @@ class RigidStep {
     std::vector<float> turns(nodes_.size(), damping_ * kTurnDamping),
         shifts(nodes_.size(), damping_);
     for (size_t i = 0; i < slopes_.size(); ++i) {
-      turns[pulls_.nodes[i]] += squared(slopes_[i].turn) / 3;
-      shifts[pulls_.nodes[i]] += squared(slopes_[i].shift) / 3;
+      turns[pulls_.nodes[i]] += squared(slopes_[i].turn()) / 3;
+      shifts[pulls_.nodes[i]] += squared(slopes_[i].shift()) / 3;
     }
     for (size_t link = 0; link < links_.ends.size(); ++link) {
       turns[links_.ends[link][0]] += links_.weights[link] * squared(links_.arms[link]) * 2 / 3;
@@ -149,7 +166,7 @@ class RigidStep {
     std::vector<Twist> scales;
     const Vec3 ones{1, 1, 1};
     for (size_t n = 0; n < nodes_.size(); ++n) {
-      scales.push_back({ones * (1 / turns[n]), ones * (1 / shifts[n])});
+      scales.push_back(Twist::of(ones * (1 / turns[n]), ones * (1 / shifts[n])));
     }
     return scales;
   }

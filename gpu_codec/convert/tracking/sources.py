@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.reference.morton import morton_codes
+from cpu_fallback.interface import Grid
+from cpu_fallback.native import Kernels
 from gpu_codec.convert.interpolation import surrounding_samples
 from gpu_codec.convert.tracking import fitting
 from gpu_codec.convert.tracking._tracking import PointIndex, TriangleIndex, Workers
@@ -229,6 +230,6 @@ class MeshSource(Source):
 
 def _morton_order(points: np.ndarray) -> np.ndarray:
     """Searches are several times faster in this order, and a shuffle does not change it."""
-    offsets = points - points.min()
-    cells = offsets * np.float32(0xFFFFF / max(offsets.max(), 1))
-    return np.argsort(morton_codes(cells.astype(np.int32)), kind="stable")
+    low = float(points.min())
+    grid = Grid((low, low, low), max(float(points.max()) - low, 1) / 0xFFFF, (0, 0, 0), 17)
+    return Kernels(1).voxelize_points(points, grid.factors(), grid.depth).order

@@ -111,10 +111,8 @@ class _Tracker:
         if old and np.abs(box - old.scale.origin).max() < 2 * _MOST_GRAINS * old.scale.size:
             with stage("follow"):
                 source = self._source(frame, old.scale)
-                if old.has_colors == frame.has_colors:
-                    old.shape.follow(source.surfels)
-                    if old.error(source) <= old.tolerance:
-                        return old, source
+                if old.follow(source):
+                    return old, source
 
         with stage("fit"):
             grain = min(max(self._voxel, extent / _MOST_GRAINS), extent / _FEWEST_GRAINS)
