@@ -44,6 +44,16 @@ def test_color_does_not_slide_on_a_spinning_ball():
     assert rms(frames[-1].colors.astype(int) - frames[0].colors) < 10
 
 
+def test_strays_and_wires_are_followed_beside_a_large_surface():
+    strays = 50 * np.random.default_rng(0).normal(size=(12, 3)) * [1, 1, 0.1] + [100, 100, 60]
+    loose = np.concatenate([strays, np.linspace([0, 0, 20], [90, 40, 30], 120)])
+    moves = np.array([1.0, -2, 2]) * np.arange(3)[:, None]
+    frames = tracked([np.concatenate([plate(200), loose + move]) for move in moves], depth=8)
+    assert fits(frames) == [0]
+    assert distances(strays + moves[-1], frames[-1].vertices).max() < 0.3
+    assert distances(loose + moves[-1], surface(frames[-1])).mean() < 0.3
+
+
 def test_a_still_scene_costs_next_to_nothing():
     packets = clips.encode(tracked([LIMB] * 5, depth=7), gpu_codec.Settings(depth=7))
     assert packets[-1].sizes["geometry"] < packets[0].sizes["geometry"] / 10

@@ -31,7 +31,6 @@ class Stage(NamedTuple):
     """Rounds of matching and moving, on one level."""
 
     level: int
-    is_coarse: bool  # which surfels it matches
     stiffness: float  # of a link, against the pulls on one node
     trust: float  # a pull from further than this, in grains, gets no stronger
     rounds: int  # at most
@@ -40,13 +39,14 @@ class Stage(NamedTuple):
 
 _NODE_SPACINGS = (60, 20)  # grains, on the levels above the vertices
 _COARSE_STAGES = (
-    Stage(level=0, is_coarse=True, stiffness=1, trust=10, rounds=10, probes=30),
-    Stage(level=1, is_coarse=True, stiffness=0.3, trust=4, rounds=8, probes=15),
+    Stage(level=0, stiffness=1, trust=10, rounds=10, probes=30),
+    Stage(level=1, stiffness=0.3, trust=4, rounds=8, probes=15),
 )
-_FINE_STAGE = Stage(level=1, is_coarse=False, stiffness=0.3, trust=2, rounds=3, probes=15)
-_VERTEX_STAGE = Stage(level=2, is_coarse=False, stiffness=0.1, trust=1, rounds=3, probes=6)
+_FINE_STAGE = Stage(level=1, stiffness=0.3, trust=2, rounds=3, probes=15)
+_VERTEX_STAGE = Stage(level=2, stiffness=0.1, trust=1, rounds=3, probes=6)
 _HOPELESS = 4  # tolerances: an error that the fine stages cannot make up for
 _NODES_PER_VERTEX = 4
+_LINKS_PER_NODE = 12  # near enough, on a surface
 _SHADE_NOISE = 6.0  # levels; a difference of this much counts as a grain of distance does
 _COASTING = 0.8  # how much of a frame's motion the next is expected to repeat
 _LEAST_AGREEMENT = 0.05  # what is left of a pull between surfaces at right angles
@@ -108,15 +108,14 @@ class Deformation:
         )
         self._rest = self._arms(self._finest)
         for _ in range(2):  # simplification leaves faces inside of curves: center them
-            pulls = self._pulls_by(key, slice(None), trust=1)
+            pulls = self._pulls_by(key.at, key.normals, trust=1)
             self._rest, _ = self._move(self._finest, self._rest, pulls, _KEY_STIFFNESS)
         self._rest = self._arms(self._finest)
         self._graphs = [Graph.over(self.vertices, edges, each) for each in _NODE_SPACINGS]
         self._graphs.append(self._finest)
-        # Where the key frame's surfels lie on the faces, and their shades.
         self._marks = {
-            is_coarse: (self._nearest_places(each.at)[0], each.shades)
-            for is_coarse, each in ((False, key), (True, key.coarser))
+            stage: self._marks_of(key.coarser if stage in _COARSE_STAGES else key, stage)
+            for stage in (*_COARSE_STAGES, _FINE_STAGE, _VERTEX_STAGE)
         }
 
     def inherit_velocity(self, earlier: "Deformation") -> None:
@@ -145,13 +144,11 @@ class Deformation:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Match and move until little changes. Returns what `_move` does, over all the rounds."""
         graph, turns = self._graphs[stage.level], np.zeros_like(self.vertices)
-        some = slice(None, None, max(len(surfels.at) // (stage.probes * len(graph.centers)), 1))
+        some = surfels.some(stage.probes * len(graph.centers))
+        points, normals = surfels.at[some], surfels.normals[some]
         for _ in range(stage.rounds):
             start = self.vertices
-            found = (
-                self._pulls_by(surfels, some, stage.trust),
-                *self._pulls_to(surfels, some, stage),
-            )
+            found = self._pulls_by(points, normals, stage.trust), *self._pulls_to(surfels, stage)
             pulls = Pulls(*map(np.concatenate, zip(*found, strict=True)))
             arms, turn = self._move(graph, arms, pulls, stage.stiffness)
             turns += turn
@@ -161,30 +158,35 @@ class Deformation:
 
     def _coast(self) -> np.ndarray:
         """Repeat the smooth part of the last frame's motion. Returns the vertices' turns."""
-        graph, places = self._graphs[1], self._marks[True][0]
+        stage = _COARSE_STAGES[-1]
+        graph, (places, _) = self._graphs[stage.level], self._marks[stage]
         motion = _COASTING * blend(self.velocity, self.faces[places.faces], places.weights)
         pulls = Pulls(
-            *(np.repeat(each, 3, axis=0) for each in places),
+            places.faces.repeat(3),
+            places.weights.repeat(3, axis=0),
             np.tile(np.eye(3, dtype=np.float32), (len(motion), 1)),
             motion.ravel(),
             np.ones(motion.size, np.float32),
         )
-        return self._move(graph, self._arms(graph), pulls, 0.3)[1]
+        return self._move(graph, self._arms(graph), pulls, stage.stiffness)[1]
 
     def _nearest_places(self, points: np.ndarray) -> tuple[Places, np.ndarray]:
         index = _tracking.TriangleIndex(self.vertices, self.faces)
         faces, weights, feet = index.nearest(points, self._workers)
         return Places(faces, weights), points - feet
 
-    def _pulls_by(self, surfels: Surfels, some: slice, trust: float) -> Pulls:
-        """Each surfel pulls the nearest place on the faces."""
-        places, gaps = self._nearest_places(surfels.at[some].copy())
-        return self._closing(places, gaps, surfels.normals[some], trust)
+    def _marks_of(self, key: Surfels, stage: Stage) -> tuple[Places, np.ndarray]:
+        """Where some of the key frame's surfels lie on the faces, and their shades."""
+        some = key.some(stage.probes * len(self._graphs[stage.level].centers))
+        return self._nearest_places(key.at[some])[0], key.shades[some]
 
-    def _pulls_to(self, surfels: Surfels, some: slice, stage: Stage) -> list[Pulls]:
-        """Each of the key frame's surfels is pulled to the nearest one, and to its own shade."""
-        places, shades = self._marks[stage.is_coarse]
-        places, shades = Places(places.faces[some], places.weights[some]), shades[some]
+    def _pulls_by(self, points: np.ndarray, normals: np.ndarray, trust: float) -> Pulls:
+        """Each surfel pulls the nearest place on the faces."""
+        return self._closing(*self._nearest_places(points), normals, trust)
+
+    def _pulls_to(self, surfels: Surfels, stage: Stage) -> list[Pulls]:
+        """Each mark is pulled to the nearest surfel, and to its own shade."""
+        places, shades = self._marks[stage]
         points = blend(self.vertices, self.faces.take(places.faces, axis=0), places.weights)
         found, gaps = surfels.gaps(points)
         shape = self._closing(places, gaps, surfels.normals.take(found, axis=0), stage.trust)
@@ -233,7 +235,7 @@ class Deformation:
             pulls.gaps * roots,
             graph.links,
             arms,
-            np.full(len(arms), stiffness * per_node / 12, np.float32),
+            np.full(len(arms), stiffness * per_node / _LINKS_PER_NODE, np.float32),
             _DAMPING,
             _SOLVER_ITERATIONS,
         )

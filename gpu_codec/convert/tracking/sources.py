@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.interface import Grid
+from cpu_fallback.interface import Grid, TextureMap
 from cpu_fallback.native import Kernels
+from gpu_codec.backend import backend_for
 from gpu_codec.convert.interpolation import surrounding_samples
 from gpu_codec.convert.tracking import fitting
 from gpu_codec.convert.tracking._tracking import PointIndex, TriangleIndex, Workers
@@ -23,7 +24,7 @@ from gpu_codec.frame import Frame
 DEFAULT_SLACK = 0.5
 """The default tolerance, in grains, beyond the scatter of a cloud's points about their surface."""
 
-_LUMA = np.float32([0.2126, 0.7152, 0.0722])
+_LUMA = np.array([0.2126, 0.7152, 0.0722], np.float32)
 _COARSEST = 1 / 256  # a grain of a sparse cloud, in extents: beyond that, points would be lost
 _ENOUGH_SURFELS = 40_000  # a sparse cloud is not thinned to fewer
 _MOST_AREA = 4e6  # of a mesh, in square grains
@@ -222,10 +223,8 @@ class MeshSource(Source):
         uvs = blend(texture.uvs, texture.uv_faces.take(faces, axis=0), weights)
         triples = np.arange(0, len(uvs), 3)[:, None] + [0, 2, 1]
         triples = np.minimum(triples, len(uvs) - 1)
-        lookup = Frame.from_texture(
-            frame.vertices, triples, uvs, texture.image, upsample=1, wrap=texture.wrap
-        )
-        return lookup.colors.reshape(-1, 3)[: len(uvs)]
+        lookup = TextureMap(uvs, triples, texture.image, texture.wrap)
+        return backend_for(texture.image).sample_texture(lookup, 1).reshape(-1, 3)[: len(uvs)]
 
 
 def _morton_order(points: np.ndarray) -> np.ndarray:

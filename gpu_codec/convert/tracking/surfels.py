@@ -70,6 +70,12 @@ class Surfels:
         most = self._furthest_neighbor(fourth)
         return np.where(first < most, np.minimum(0.75 * fourth, most), 0)
 
+    def some(self, count: int) -> np.ndarray:
+        """The numbers of `count` surfels or more. Strays and wires are few, so none is left out."""
+        is_chosen = (self.radii == 0) | (self.radii > 1.25 * np.median(self.radii))
+        is_chosen[:: max(len(self.at) // count, 1)] = True
+        return np.flatnonzero(is_chosen)
+
     def gaps(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each point's nearest surfel, and the (N, 3) way to the nearest place on that disc."""
         found = self.index.nearest(points, self._workers)
