@@ -60,7 +60,8 @@ group while its mesh lasts. A point cloud is tracked first, and the tracked fram
         "The paper's claims",
         """Measured with `baseline`. The paper's own captures are not public, so a claim that fails
 here may well hold on them. They have 20,000 to 33,000 faces over 411,000 to 561,000 voxels, and
-the lead of triangles over an octree shrinks as the faces get smaller.""",
+their key frames cost 7 to 9 bits a face. `baseline` deflates faces in the order given, so its lead
+over an octree depends on that order and on the faces' size: see the last row above.""",
         tables.claims,
         ("Claim", "Counts as held if"),
     ),

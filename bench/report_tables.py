@@ -34,8 +34,10 @@ def sequence(study: Study) -> Cells:
     yield ("U",), str(study.upsample)
     yield ("Voxels in a frame",), f"{study.voxels():,.0f}"
     yield ("Color",), "yes" if study.has_colors else "none"
-    if study.video_codecs:
-        yield ("Texture",), "{1} x {0}".format(*first.texture.image.shape)
+    size = "{1} x {0}".format(*first.texture.image.shape) if first.texture else "none"
+    yield ("Texture",), size
+    bits = 1000 * study.geometry("baseline").geometry[0] / len(first.faces)
+    yield ("Bits a face in `baseline`'s first frame",), f"{bits:.1f}"
 
 
 def rates(study: Study) -> Cells:
@@ -92,7 +94,7 @@ def claims(study: Study) -> Cells:
     claim = "Triangles need 5 to 10 times fewer geometry bits than an octree of the voxels"
     yield (claim, "5 x or more"), _verdict(over_octree, over_octree >= 5, "{:.1f} x")
     gain = intra_bits / study.geometry("baseline", 4).geometry[1:].mean()
-    claim = "At motion step 4, a predicted frame's geometry is over 3 times smaller than a key's"
+    claim = "At motion step 4, predicted geometry is over 3 times smaller than a whole key frame's"
     yield (claim, "over 3 x"), _verdict(gain, gain > 3, "{:.1f} x")
     gain = _inter_gain(study, "baseline")
     claim = "Within 0.5 dB of all intra, inter coding needs 2 to 5 times fewer geometry bits"
