@@ -5,6 +5,7 @@ depth 10.
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,13 +30,16 @@ def default_clip() -> str:
     return "liam" if data_folder() else GENERATED
 
 
+def source(name: str) -> Path:
+    return Path(name) if "/" in name or "\\" in name else capture(name)
+
+
 def load(name: str, count: int = FRAMES, upsample: int = UPSAMPLE) -> list[Frame]:
     """`name` is a capture, a path, or "generated" for a clip of liam's size."""
     if name == GENERATED:
         frames = list(demo_frames(count, rings=408, texture_size=1024, upsample=upsample))
     else:
-        source = name if "/" in name or "\\" in name else capture(name)
-        frames = list(gpu_codec.read_frames(source, upsample)[:count])
+        frames = list(gpu_codec.read_frames(source(name), upsample)[:count])
     low = np.min([frame.vertices.min(axis=0) for frame in frames], axis=0).astype(np.float64)
     side = (np.max([frame.vertices.max(axis=0) for frame in frames], axis=0) - low).max()
     for frame in frames:

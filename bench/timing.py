@@ -49,7 +49,9 @@ def race(passes: Mapping[str, Callable[[], Run]], rounds: int) -> dict[str, Run]
         for name, run in passes.items():
             gc.collect()
             runs[name].append(run())
-    return {name: sorted(each, key=lambda run: run.mean)[rounds // 2] for name, each in runs.items()}
+    return {
+        name: sorted(each, key=lambda run: run.mean)[rounds // 2] for name, each in runs.items()
+    }
 
 
 def peak_megabytes() -> float:
@@ -59,7 +61,9 @@ def peak_megabytes() -> float:
         return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
 
 
 def hardware() -> dict[str, Any]:

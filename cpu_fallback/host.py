@@ -100,7 +100,7 @@ class HostGroup:
         return _shape(tree)
 
     def encode_key(self, colors: Array | TextureMap, quantizer: Quantizer) -> Symbols:
-        self._color = self._kernels.color_coder(self._tree, self._samples)
+        self._color = _color_coder(self._kernels, self._tree, self._samples)
         return _encode_color(self._color, self._colors(colors), quantizer)
 
     def encode_predicted(
@@ -123,7 +123,7 @@ class HostGroup:
             ):
                 return None
         with stage("motion transform"):
-            moved = Symbols(*self._motion.encode(*motion), steps=motion.steps)
+            moved = Symbols._make((*self._motion.encode(*motion), motion.steps))
         if colors is None:
             return Prediction(moved, None, 0)
         samples = self._colors(colors)
@@ -136,6 +136,7 @@ class HostGroup:
         self, motion: Symbols | None, color: Symbols | None, dtype: type
     ) -> tuple[Array, Array, Array | None]:
         pose = self._pose
+        vertices: np.ndarray
         with stage("motion transform"):
             if motion is None:
                 vertices = voxel_centers(pose.voxels, pose.grid.factors()).astype(dtype)
@@ -144,7 +145,7 @@ class HostGroup:
                 self._motion.decode(*motion, vertices)
         colors = None
         if color is not None:
-            self._color = self._color or self._kernels.color_coder(self._tree, self._samples)
+            self._color = self._color or _color_coder(self._kernels, self._tree, self._samples)
             colors = _decode_color(self._color, color, len(self._samples.order))
             colors = colors.reshape(len(pose.faces), -1, 3)
         return vertices, pose.faces.copy(), colors
@@ -167,7 +168,7 @@ class HostCloud:
         self.tree = _shape(self._tree)
 
     def encode(self, colors: Array, quantizer: Quantizer) -> Symbols:
-        coder = self._kernels.color_coder(self._tree, self._voxels)
+        coder = _color_coder(self._kernels, self._tree, self._voxels)
         return _encode_color(coder, _host(colors), quantizer)
 
 
@@ -187,12 +188,19 @@ class GrownCloud:
         return points
 
     def colors(self, symbols: Symbols) -> np.ndarray:
-        return _decode_color(self._kernels.color_coder(self._tree, None), symbols, len(self._codes))
+        return _decode_color(
+            _color_coder(self._kernels, self._tree, None), symbols, len(self._codes)
+        )
+
+
+def _color_coder(kernels: Any, tree: Any, voxels: Any) -> Any:
+    with stage("tree"):
+        return kernels.color_coder(tree, voxels)
 
 
 def _encode_color(coder: Any, colors: np.ndarray, quantizer: Quantizer) -> Symbols:
     with stage("color transform"):
-        return Symbols(*coder.encode(colors, *quantizer), steps=quantizer.steps)
+        return Symbols._make((*coder.encode(colors, *quantizer), quantizer.steps))
 
 
 def _decode_color(coder: Any, symbols: Symbols, count: int) -> np.ndarray:

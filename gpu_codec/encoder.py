@@ -1,5 +1,6 @@
 """Frames to packets: which frames start a group, at what steps, and in what order they leave."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from gpu_codec.settings import Settings
 from gpu_codec.threads import Job, Threads
 
 PACKET_OVERHEAD = 20  # bytes around a packet's sections, near enough for rate control
+PREDECESSOR_SIZE = 6
 
 
 @dataclass
@@ -29,6 +31,7 @@ class _Group:
     encoder: GroupEncoder
     key: Draft
     nonzeros: int  # what the next predicted frame is expected to have
+    has_predicted: bool = False
 
 
 class Encoder:
@@ -110,7 +113,7 @@ class Encoder:
             return self._submit(frame, in_background=False).result()
 
     def encode_all(self, frames: Iterable[Frame]) -> Iterator[Packet]:
-        """The same packets as `encode` gives, each entropy coded while the backend does the next."""
+        """The packets that `encode` gives, each entropy coded while the backend does the next."""
         waiting = None
         try:
             for frame in frames:
@@ -182,15 +185,20 @@ class Encoder:
             self._rate.report(8 * len(job.result()), job.result().keyframe, level)
 
     def _predict(self, group: _Group, frame: Frame) -> Draft | None:
-        scale = 1.0
         if self._rate and frame.faces is not None:
-            # The last frame may still be in entropy coding, so its size is never used.
-            self._report(keep=1)
+            # A predicted frame may still be in entropy coding, so the next one never uses its size.
+            self._report(keep=int(group.has_predicted))
             self._rate.plan_predicted(len(self._unreported))
-            scale = 2**self._rate.level
-        return group.encoder.predict(
-            frame, self.settings.color_step * scale, self.settings.motion_step * scale
-        )
+        draft = group.encoder.predict(frame, *self._steps(frame))
+        group.has_predicted |= draft is not None
+        return draft
+
+    def _steps(self, frame: Frame) -> tuple[float, float]:
+        """A predicted frame's steps for color and motion."""
+        level = self._rate.level if self._rate else 0
+        # Motion much finer than a voxel is mostly noise, and spare bits do more for color.
+        motion_level = max(level, level / 3) if frame.has_colors else level
+        return self.settings.color_step * 2**level, self.settings.motion_step * 2**motion_level
 
     def _key_if_better(self, group: _Group, draft: Draft, frame: Frame) -> tuple[_Group, Draft]:
         """Keep a predicted frame, or replace it with a key frame after a cut or a parting."""
@@ -207,9 +215,11 @@ class Encoder:
         if self._size(draft) < self._size(group.key) / 8:
             return group, draft
         other = self._start_group(*self._intake.admit(frame), is_trial=True)
-        return (
-            (other, other.key) if self._size(other.key) < self._size(draft) + 6 else (group, draft)
-        )
+        # A key frame is only good to a voxel, so what finer motion adds is not held against it.
+        finer_bits = 3 * len(frame.vertices) * max(-math.log2(self._steps(frame)[1]), 0)
+        if self._size(other.key) + finer_bits / 8 < self._size(draft) + PREDECESSOR_SIZE:
+            return other, other.key
+        return group, draft
 
     def _size(self, draft: Draft) -> int:
         """Finishes the draft, after every frame before it."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Integral, Real
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,8 +15,6 @@ from gpu_codec.errors import FrameError
 MAX_UPSAMPLE = 64
 MAX_DEFAULT_UPSAMPLE = 32
 MAX_TEXTURE_SIDE = 1 << 16
-
-Wrap = Literal["repeat", "clamp", "mirror"]
 
 
 def samples_per_face(upsample: int) -> int:
@@ -68,6 +66,7 @@ class Frame:
         self.faces: Array = None if faces is None else _checked(faces, "faces", ("F", 3), "iu")
         self.texture: Texture | None = None
         self.upsample: int | None = None
+        self._colors: Array = None
         self.producers = Producers()
         self.colors = colors
         if timestamp is not None and not (isinstance(timestamp, Real) and math.isfinite(timestamp)):
@@ -87,7 +86,7 @@ class Frame:
         uv_faces: Any = None,
         upsample: int | None = None,
         *,
-        wrap: Wrap | tuple[Wrap, Wrap] = "repeat",
+        wrap: str | tuple[str, str] = "repeat",
         timestamp: float | None = None,
         metadata: Mapping[str, Any] | None = None,
     ) -> Self:
@@ -95,6 +94,7 @@ class Frame:
 
         `uv_faces` indexes `uvs` and defaults to `faces`. `upsample` defaults to what keeps the
         texture's detail, which is worked out on the host: give it for arrays on a device.
+        `wrap` is "repeat", "clamp" or "mirror", or one of those for each of u and v.
         """
         frame = cls(vertices, faces, None, timestamp, metadata)
         if frame.faces is None:
@@ -150,8 +150,8 @@ class Frame:
     def to_host(self) -> "Frame":
         """The same frame in NumPy arrays."""
         self.producers.follow()
-        arrays = map(to_host, (self.vertices, self.faces, self.colors))
-        return Frame(*arrays, timestamp=self.timestamp, metadata=self.metadata)
+        vertices, faces, colors = map(to_host, (self.vertices, self.faces, self.colors))
+        return Frame(vertices, faces, colors, self.timestamp, self.metadata)
 
     def __repr__(self) -> str:
         if self.faces is None:

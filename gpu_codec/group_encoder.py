@@ -25,7 +25,7 @@ Sections = dict[Tag, bytes]
 
 
 class Draft(NamedTuple):
-    """A frame whose sections only wait for entropy coding. A group's drafts finish in order, once."""
+    """A frame that only waits for entropy coding. A group's drafts finish in order, once."""
 
     finish: Callable[[], Sections]
     nonzeros: int = 0
@@ -59,9 +59,7 @@ class CloudEncoder:
         if not self.header.samples:
             return Draft(lambda: _key_sections(self, None))
         tree = self._cloud.tree
-        symbols = self._cloud.encode(
-            frame.colors, self._profile.color_quantizer(color_step, tree)
-        )
+        symbols = self._cloud.encode(frame.colors, self._profile.color_quantizer(color_step, tree))
         sections = self._profile.color_sections(tree, is_cloud=True)
         return Draft(lambda: _key_sections(self, sections.write(symbols)))
 

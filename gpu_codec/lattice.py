@@ -81,5 +81,6 @@ class Lattice:
                 x, y, z = offset.tolist()
                 return Placement(tried, (x, y, z), depth)
         raise FrameError(
-            f"the vertices reach {np.abs(corners).max():g}, too far for voxels of {self.voxel_size:g}"
+            f"the vertices reach {np.abs(corners).max():g}, "
+            f"too far for voxels of {self.voxel_size:g}"
         )

@@ -101,7 +101,7 @@ def iraht(centers: Any, coefficients: Any, depth: int) -> Array:
 
 @_on_its_device
 def quantize(values: Any, step: float, kind: Literal["midstep", "midrise"] = "midstep") -> Array:
-    """The nearest multiple of `step`, halves away from zero; or for "midrise", the cell's center."""
+    """The nearest multiple of `step`, halves away from zero; for "midrise", the cell's center."""
     if not step > 0 or kind not in ("midstep", "midrise"):
         raise SettingsError(
             f"quantize takes a positive step and midstep or midrise, not {step}, {kind}"
@@ -131,7 +131,7 @@ def _codes(points: Array, rows: Array, depth: int) -> Array:
 
 
 def _butterflies(codes: Array) -> tuple[Array, Array, Array, Array]:
-    """Algorithm 3: each joins the voxels low..middle to middle..high, with this scale on the gap."""
+    """Algorithm 3: each joins the voxels low..middle to middle..high, with a scale on the gap."""
     xp = namespace(codes)
     if not (codes[1:] > codes[:-1]).all():
         raise FrameError("the centers must be in Morton order, one to a voxel: use voxelize")

@@ -9,11 +9,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-import gpu_codec
 from cpu_fallback.reference.refine import barycentric_grid
 from gpu_codec.arrays import to_host
 from gpu_codec.bitstream.key_header import Limits
 from gpu_codec.clip import Clip, Writer
+from gpu_codec.clip import open as open_clip
 from gpu_codec.convert.interpolation import surrounding_samples
 from gpu_codec.encoder import Encoder
 from gpu_codec.errors import FormatError, SettingsError, StreamError
@@ -50,8 +50,10 @@ class Recipe:
             )
         if self.tolerance is not None and not self.track:
             raise SettingsError("--tolerance needs --track")
-        if self.track:  # it checks its arguments and its extra at once, and not at each take
-            gpu_codec.track([], tolerance=self.tolerance)
+        if self.track:  # it checks its arguments at once, and not at each take
+            from gpu_codec.convert.tracking import track
+
+            track([], tolerance=self.tolerance)
 
     @property
     def is_splittable(self) -> bool:
@@ -91,9 +93,9 @@ class Take(ABC):
         frames = self._read(range(self.count) if part is None else part, backend)
         if recipe.track:
             depth, threads = self.settings.lattice_depth, self.settings.threads
-            return gpu_codec.track(
-                frames, depth, recipe.tolerance, upsample=recipe.upsample, threads=threads
-            )
+            from gpu_codec.convert.tracking import track
+
+            return track(frames, depth, recipe.tolerance, upsample=recipe.upsample, threads=threads)
         return frames
 
     def writer(
@@ -118,7 +120,9 @@ class Take(ABC):
 
 class _Files(Take):
     def __init__(self, paths: list[Path], recipe: Recipe) -> None:
-        self._sequence = gpu_codec.read_frames(
+        from gpu_codec.formats import read_frames  # and Pillow, which `--help` does without
+
+        self._sequence = read_frames(
             paths[0] if len(paths) == 1 else paths,
             recipe.upsample,
             color=recipe.color,
@@ -143,7 +147,7 @@ class _Coded(Take):
     """A .dpc file. A damaged frame is an error: a copy without it would look sound."""
 
     def __init__(self, path: Path, recipe: Recipe) -> None:
-        with gpu_codec.open(path, backend="native", limits=recipe.limits, threads=1) as clip:
+        with open_clip(path, backend="native", limits=recipe.limits, threads=1) as clip:
             if not clip.is_seekable:
                 raise FormatError(f"{path} is a pipe; save it to a file first")
             super().__init__(recipe, [path], len(clip))
@@ -165,7 +169,7 @@ class _Coded(Take):
         return []
 
     def _open(self, backend: str) -> Clip:
-        return gpu_codec.open(
+        return open_clip(
             self.paths[0], backend=backend, limits=self.recipe.limits, threads=self.settings.threads
         )
 

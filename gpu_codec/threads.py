@@ -13,14 +13,16 @@ class Job(Generic[T]):
     """Work that a spare thread may take up. If none has, whoever needs the result does it."""
 
     def __init__(self, work: Callable[[], T], pool: ThreadPoolExecutor | None) -> None:
-        self._work = work
+        self._work: Callable[[], T] | None = work
         self._future: Future[T] | None = pool.submit(work) if pool else None
 
     def result(self) -> T:
-        if self._future is None or self._future.cancel():
+        if self._work is not None and (self._future is None or self._future.cancel()):
             value = self._work()
             self._future = Future()
             self._future.set_result(value)
+        assert self._future is not None
+        self._work = None  # it may hold a whole group's buffers
         return self._future.result()
 
 
@@ -35,6 +37,6 @@ class Threads:
         return Job(work, self._pool)
 
     def run(self, first: Callable[[], Any], *others: Callable[[], Any]) -> list[Any]:
-        """The results of all the calls. The caller makes the first, so that should be the longest."""
+        """The results of all the calls. The caller makes the first: put the longest there."""
         jobs = [self.start(work) for work in others]
         return [first(), *reversed([job.result() for job in reversed(jobs)])]

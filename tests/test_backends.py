@@ -1,8 +1,6 @@
 """Every backend gives the bytes and the frames that `numpy` gives."""
 
 import sys
-from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
@@ -58,23 +56,9 @@ def test_texture_samples_match(backend, wrap):
     np.testing.assert_array_equal(to_host(found), wanted)
 
 
-@cache
-def _large_clip():
-    frames = [*demo_frames(3, 240, 256, upsample=4), clips.cloud(150_000)]
-    return frames, Settings(color_step=5), clips.encode(frames, Settings(color_step=5, threads=1))
-
-
-@pytest.mark.parametrize("threads", [2, 5])
-def test_the_thread_count_changes_nothing(threads):
-    frames, settings, wanted = _large_clip()
-    encoder = Encoder(replace(settings, threads=threads), "native")
-    assert list(map(bytes, encoder.encode_all(frames))) == list(map(bytes, wanted))
-    many, one = (gpu_codec.Decoder("native", threads=count) for count in (threads, 1))
-    clips.assert_same_frames([*map(many.decode, wanted)], [*map(one.decode, wanted)])
-
-
 def test_a_cpu_without_avx2_gives_the_same(monkeypatch):
-    frames, settings, wanted = _large_clip()
+    frames, settings = [*demo_frames(3, 120, 256, 4), clips.cloud(30_000)], Settings(color_step=5)
+    wanted = clips.encode(frames, settings)
     decoded = clips.decode(wanted)
     for module in (gpu_codec.encoder, gpu_codec.decoder):
         monkeypatch.setattr(

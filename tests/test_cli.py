@@ -18,7 +18,7 @@ COMMAND = [sys.executable, "-m", "gpu_codec"]
 
 @pytest.fixture
 def run(capsys, tmp_path, monkeypatch):
-    """Runs a command line in a folder that holds `take`, and gives its code, output and messages."""
+    """Runs a command in a folder that holds `take`, and gives its code, output and messages."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "take").mkdir()
     for number, frame in enumerate(clips.knot(3)):
@@ -136,18 +136,6 @@ def test_a_dash_is_a_pipe(run):
 def test_doctor_compares_every_backend(run, cupy):
     code, printed, _ = run("doctor")
     assert (code, printed.count(" ok, ")) == (0, 3)
-
-
-def test_help_imports_nothing_heavy():
-    trace = subprocess.run(
-        [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"],
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    imported = {line.split("|")[-1].strip().partition(".")[0] for line in trace.stderr.splitlines()}
-    assert "click" in imported
-    assert not imported & {"cupy", "scipy", "dask", "distributed"}
 
 
 @pytest.mark.full

@@ -184,10 +184,13 @@ def takes():
         ("tracked", 4e5, 100),
         ("tracked", 4e5, 8),
         ("bare", 1e5, 30),
+        ("bare", 3e5, 30),
+        ("untracked", 6e5, 30),
         ("untracked", 8e5, 30),
         ("clouds", 5e5, 30),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_a_bitrate_is_held(takes, kind, bitrate, gof):
     settings = Settings(bitrate=bitrate, gof=gof)
     packets = clips.encode(takes[kind], settings)

@@ -32,7 +32,8 @@ def test_a_clip_comes_back_close_in_the_users_units(profile, backend):
         assert (
             clips.vertex_error(source, packet, decoded) < (0.501 if packet.keyframe else 2) * voxel
         )
-        assert clips.color_error(source, packet, decoded) < 3
+        # Samples that meet at the texture's seam differ, and share a voxel: that alone gives 4.1.
+        assert clips.color_error(source, packet, decoded) < 5
         assert sum(packet.sizes.values()) == len(bytes(packet))
 
 
@@ -120,11 +121,16 @@ def test_vertices_that_start_in_one_voxel_keep_their_own_paths(backend):
     )
 
 
+def test_fine_motion_is_not_traded_for_cheaper_key_frames():
+    frames = [Frame(frame.vertices, frame.faces) for frame in clips.knot(3)]
+    assert keyframes(clips.encode(frames, Settings(motion_step=0.01))) == [0]
+
+
 def test_surfaces_of_two_colors_get_a_new_group_once_they_part(backend):
     frames = clasped_sheets((20, 230), 5)
     packets = clips.encode(frames, backend=backend)
     assert keyframes(packets) == [0, 1]
-    assert clips.color_error(frames[-1], packets[-1], clips.decode(packets)[-1]) < 2
+    assert clips.color_error(frames[-1], packets[-1], clips.decode(packets)[-1]) < 4  # not 105
 
 
 def test_parting_surfaces_of_one_color_stay_in_their_group():

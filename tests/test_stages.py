@@ -1,6 +1,7 @@
 """The paper's algorithms, on their own and inside the `baseline` profile."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -26,7 +27,7 @@ def butterflies_one_by_one(cells, attributes, depth):
     ]
     values, weights, alive = attributes.copy(), np.ones(len(cells)), list(range(len(cells)))
     for level in range(1, 3 * depth + 1):
-        for left, right in list(zip(alive, alive[1:], strict=False)):
+        for left, right in list(pairwise(alive)):
             if codes[left] >> level == codes[right] >> level:
                 a, b = np.sqrt(weights[[left, right]] / (weights[left] + weights[right]))
                 values[[left, right]] = np.array([[a, b], [-b, a]]) @ values[[left, right]]

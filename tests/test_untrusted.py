@@ -24,6 +24,7 @@ from gpu_codec.backend import load_backend
 from gpu_codec.bitstream import wire
 from gpu_codec.bitstream.packet import Tag
 from tests import clips
+from tests.fuzz import streams
 
 SMALL = Limits(vertices=5000, faces=5000, samples=50_000)
 pytestmark = pytest.mark.filterwarnings("ignore::gpu_codec.CodecWarning")
@@ -161,3 +162,10 @@ def test_a_predicted_packet_after_a_cloud_is_refused(packets):
         decoder.decode(
             Packet.assemble(3, packets[1].sections | {Tag.PREDECESSOR: packets[2].checksum})
         )
+
+
+def test_the_fuzzers_seeds_decode_and_their_halves_do_no_harm():
+    for seed in streams.seeds():
+        whole = streams.try_input(seed)
+        assert whole > 0
+        assert streams.try_input(seed[: len(seed) // 2]) <= whole

@@ -60,17 +60,19 @@ class Synthesis : public AnySignalCoder {
           find_offsets(pack, gradient(level, pack, mean, means_.data()), history, offsets);
           place(pack, mean, offsets, rows, first);
         }
-        if (is_last) emit(first - tree_.blocks(), std::span<const Row>(leaves, tree_.first_child[span.end] - first));
+        if (is_last)
+          emit(first - tree_.blocks(),
+               std::span<const Row>(leaves, tree_.first_child[span.end] - first));
       });
     }
   }
 
  protected:
   static constexpr int kBlocks = Width::kBlocks;
-  using One = Width::One;
-  using Wide = Width::Wide;
-  using Pack = Packs<kBlocks>::Pack;
-  using Children = Packs<kBlocks>::Children;
+  using One = typename Width::One;
+  using Wide = typename Width::Wide;
+  using Pack = typename Packs<kBlocks>::Pack;
+  using Children = typename Packs<kBlocks>::Children;
 
   // The details of one span, in the last frame and the one before. Many packs never have a
   // nonzero: those share the first eight slots, which stay zero.
@@ -110,7 +112,8 @@ class Synthesis : public AnySignalCoder {
   static Wide spatial_offset(const Gradient<Wide>& gradient, const Children& child) {
     const struct {
       decltype(Width::widen(child.share)) offset[3];
-    } place{{Width::widen(child.offset[0]), Width::widen(child.offset[1]), Width::widen(child.offset[2])}};
+    } place{{Width::widen(child.offset[0]), Width::widen(child.offset[1]),
+             Width::widen(child.offset[2])}};
     return gradient.offset(place);
   }
 
@@ -128,7 +131,8 @@ class Synthesis : public AnySignalCoder {
     const Row* const level_means = means + tree_.level_starts[level];
     const Neighbors* const neighbors = tree_.neighbors.data();
     const auto beside = [&](int side) {
-      return Width::gather(level_means, [&](int lane) { return neighbors[pack.node[lane]].at[side]; });
+      return Width::gather(level_means,
+                           [&](int lane) { return neighbors[pack.node[lane]].at[side]; });
     };
     if (level + 1 == tree_.depth) return central_gradient<Wide>(beside);
     const auto& stored = packs_.slopes[packs_.index(pack)];
@@ -136,12 +140,14 @@ class Synthesis : public AnySignalCoder {
       decltype(Width::widen(stored.of[0][0])) of[6][3];
     } slopes;
     UNROLL for (int side = 0; side < 6; ++side) {
-      UNROLL for (int axis = 0; axis < 3; ++axis) slopes.of[side][axis] = Width::widen(stored.of[side][axis]);
+      UNROLL for (int axis = 0; axis < 3; ++axis) slopes.of[side][axis] =
+          Width::widen(stored.of[side][axis]);
     }
     return fitted_gradient(mean, beside, slopes);
   }
 
-  void find_offsets(const Pack& pack, const Gradient<Wide>& gradient, const History& history, Wide* offsets) const {
+  void find_offsets(const Pack& pack, const Gradient<Wide>& gradient, const History& history,
+                    Wide* offsets) const {
     const Wide* const details = &history.details[slots_[packs_.index(pack)]];
     const Children* const children = &packs_.children[pack.children];
     for (int c = 0, count = pack.count; c < count; ++c)
@@ -155,18 +161,21 @@ class Synthesis : public AnySignalCoder {
     Wide sum = Wide::all(0);
     for (int c = 0; c < count; ++c) sum = sum + offsets[c] * Width::widen(children[c].share);
     const Wide base = mean - round_shift(sum, kShareBits);
-    for (int c = 0; c < count; ++c) scatter(limited(base + offsets[c], Signal::kLimit), rows, pack.first, c - first);
+    for (int c = 0; c < count; ++c)
+      scatter(limited(base + offsets[c], Signal::kLimit), rows, pack.first, c - first);
   }
 
   void hand_down(const Pack& pack, Row* rows, int32_t first) const {
     const Row* const means = means_.data();
-    UNROLL for (int lane = 0; lane < kBlocks; ++lane) rows[pack.first[lane] - first] = means[pack.node[lane]];
+    UNROLL for (int lane = 0; lane < kBlocks; ++lane) rows[pack.first[lane] - first] =
+        means[pack.node[lane]];
   }
 
   template <class Integers>
   void code_root(int blend, const int32_t* steps, const Integers& integers_for) {
     const One predicted = Past<Signal, One>(root_, older_root_).detail(blend);
-    const One change = dequantize_gaps<Signal, One>(integers_for(predicted), steps, root_spread(tree_.weights[0]));
+    const One change =
+        dequantize_gaps<Signal, One>(integers_for(predicted), steps, root_spread(tree_.weights[0]));
     older_root_ = std::exchange(root_, limited(predicted + change, Signal::kLimit));
     store(root_, means_[0]);
   }
@@ -174,7 +183,8 @@ class Synthesis : public AnySignalCoder {
   Butterflies butterflies_of(int32_t node) const {
     int32_t weights[8] = {};
     const int32_t* weight = &tree_.weights[tree_.first_child[node]];
-    for (uint32_t left = tree_.occupancy[node]; left; left &= left - 1) weights[std::countr_zero(left)] = *weight++;
+    for (uint32_t left = tree_.occupancy[node]; left; left &= left - 1)
+      weights[std::countr_zero(left)] = *weight++;
     return Butterflies(weights, [](int32_t left, int32_t right) {
       return (left | right) < 64 ? kLightButterflies[left][right] : join_spans(left, right);
     });
@@ -201,7 +211,8 @@ class Synthesis : public AnySignalCoder {
   std::vector<uint16_t> slots_;  // where each pack's details are in its span's history
 
  private:
-  void add_symbols(const Span& span, History& history, const SymbolsView& symbols, const int32_t* steps) {
+  void add_symbols(const Span& span, History& history, const SymbolsView& symbols,
+                   const int32_t* steps) {
     const auto nodes = symbols.nodes;
     size_t next = std::ranges::lower_bound(nodes, tree_.first_child[span.begin]) - nodes.begin();
     const auto is_before = [&](int32_t end) { return next < nodes.size() && nodes[next] < end; };
@@ -217,7 +228,8 @@ class Synthesis : public AnySignalCoder {
         sent |= 1u << s;
       }
       const int seat = packs_.seats[node];
-      correct(packs_.of(span)[seat / kBlocks], seat % kBlocks, history, butterflies_of(node), integers, sent, steps);
+      correct(packs_.of(span)[seat / kBlocks], seat % kBlocks, history, butterflies_of(node),
+              integers, sent, steps);
     }
   }
 

@@ -28,7 +28,8 @@ class Limits:
         if claimed > getattr(self, name):
             raise LimitError(
                 f"the stream claims {claimed} {name.replace('_', ' ')} in a frame, over the limit "
-                f"of {getattr(self, name)}. If you trust it, raise Limits.{name} or pass --no-limits"
+                f"of {getattr(self, name)}. If you trust it, raise Limits.{name}, "
+                "or pass --no-limits"
             )
 
 

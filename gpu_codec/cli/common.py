@@ -112,7 +112,7 @@ def refuse_to_replace(paths: Iterable[Path], force: bool) -> None:
 
 @contextmanager
 def whole_output(name: str | Path, force: bool) -> Iterator[BinaryIO]:
-    """A file that takes its name only if the block succeeds. Pipes and devices are written directly."""
+    """A file that takes its name only if the block succeeds. A pipe is written directly."""
     path = Path(name)
     if name == STANDARD_STREAM:
         if sys.stdout.isatty():

@@ -90,7 +90,8 @@ def decode(
             f"{clip.name} is damaged: wrote {counted(count, 'frame')}, and lost {len(clip.lost)}"
         )
     note(
-        f"{output}: {counted(count, 'frame')}, {si(size, 'B')}; written at {speed:.1f} frames/s on {clip.backend}"
+        f"{output}: {counted(count, 'frame')}, {si(size, 'B')}; "
+        f"written at {speed:.1f} frames/s on {clip.backend}"
     )
 
 
@@ -120,7 +121,7 @@ def _fill(
     force: bool,
     threads: int,
 ) -> Iterator[int]:
-    """Write each frame on a thread, since a file takes far longer than its decoding. Yields sizes."""
+    """Write each frame on a thread, as that takes longer than decoding it. Yields sizes."""
     from gpu_codec.formats import files_for, write_frame
 
     if folder.exists() and not folder.is_dir():

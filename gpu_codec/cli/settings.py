@@ -24,7 +24,8 @@ settings_options = options(
         "-q",
         "--quality",
         type=float,
-        help=f"1 (smallest) to 10 (closest): picks the steps and the color depth.  [default: {DEFAULT_QUALITY}]",
+        help=f"1 (smallest) to 10 (closest): picks the steps and the color depth.  "
+        f"[default: {DEFAULT_QUALITY}]",
     ),
     click.option(
         "--bitrate",

@@ -8,7 +8,6 @@ import numpy as np
 from gpu_codec.formats.gltf_document import Document, Json
 from gpu_codec.formats.mesh import Material
 from gpu_codec.formats.reading import Reading
-from gpu_codec.frame import Wrap
 
 UNLIT = "KHR_materials_unlit"
 CLAMP_TO_EDGE = 33071
@@ -16,7 +15,7 @@ _TRANSFORM = "KHR_texture_transform"
 _GLOSSY = "KHR_materials_pbrSpecularGlossiness"
 _WEBP = "EXT_texture_webp"
 COLOR_EXTENSIONS = (UNLIT, _TRANSFORM, _GLOSSY, _WEBP)
-_WRAPS: dict[int, Wrap] = {10497: "repeat", CLAMP_TO_EDGE: "clamp", 33648: "mirror"}
+_WRAPS: dict[int, str] = {10497: "repeat", CLAMP_TO_EDGE: "clamp", 33648: "mirror"}
 
 
 class Mapping(NamedTuple):

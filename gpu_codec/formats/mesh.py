@@ -8,7 +8,7 @@ import numpy as np
 from gpu_codec.convert.materials import Coat, detail_upsample, paint, resample, to_bytes
 from gpu_codec.formats import _obj
 from gpu_codec.formats.reading import Reading
-from gpu_codec.frame import Frame, Texture, Wrap
+from gpu_codec.frame import Frame, Texture
 
 Color = tuple[float, float, float]
 WHITE: Color = (1.0, 1.0, 1.0)
@@ -19,7 +19,7 @@ GRAY: Color = (0.8, 0.8, 0.8)  # of whatever has no color, in a mesh where somet
 class Material:
     color: Color | None = None  # in 0..1
     image: Path | bytes | None = field(default=None, repr=False)
-    wrap: tuple[Wrap, Wrap] = ("repeat", "repeat")
+    wrap: tuple[str, str] = ("repeat", "repeat")
     uv_scale: tuple[float, float] = (1, 1)
     uv_offset: tuple[float, float] = (0, 0)
 

@@ -197,7 +197,7 @@ class _Loader:
         conventions = self.conventions()
         if first := self._first.pop(index, None):
             return first
-        with stage("read"):
+        with stage("read", index):
             mesh, reading = self.parse(index, conventions)
             if not len(mesh.vertices):
                 return _empty_frame(conventions), reading
