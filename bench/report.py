@@ -77,7 +77,8 @@ default. The table is in kbit per frame.""",
     ),
     Section(
         "Savings",
-        "BD over the curves above. A negative figure means fewer bits.",
+        """BD over the curves above. A negative figure means fewer bits. It is a mean over the
+shared range: where two curves cross, the plots show which is better at what quality.""",
         tables.savings,
         ("Bits of", "Codec", "Against"),
     ),

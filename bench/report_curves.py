@@ -32,7 +32,7 @@ def geometry(study: Study) -> Curves:
 def systems(study: Study) -> dict[str, list[Run]]:
     """Each whole codec at several color steps or QPs, all with depth 10 geometry."""
     runs = {profile: _color_runs(study, profile) for profile in PROFILES}
-    runs[FINE] = [study.color("main", step, color_depth=11) for step in COLOR_STEPS[1:]]
+    runs[FINE] = [study.color("main", step, color_depth=11) for step in COLOR_STEPS]
     for codec in study.video_codecs:
         runs[f"Draco + {codec}"] = [study.video(codec, qp) for qp in QPS]
     return runs

@@ -94,6 +94,7 @@ def draw(name: str, panels: Sequence[Panel], path: Path) -> None:
                 axis.set_minor_locator(ticker.NullLocator())
             if "x" not in panel.log:
                 axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+                axes.margins(y=0.3)  # room for the legend, over lines that span the panel
             axes.legend(title=panel.legend_title, fontsize=8)
         figure.savefig(path, metadata={"Date": None, "Creator": None})
 

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import DracoPy
@@ -67,6 +68,7 @@ class Study:
         self.name, self.frames = name, frames
         self.results: dict[Any, Any] = {}
         self.has_colors = all(frame.has_colors for frame in frames)
+        self.is_tracked = any(np.array_equal(a.faces, b.faces) for a, b in pairwise(frames))
         sizes = {frame.texture and frame.texture.image.shape[:2] for frame in frames}
         size = sizes.pop() if len(sizes) == 1 else None
         self.video_codecs = VIDEO_CODECS if size and size[0] % 2 == size[1] % 2 == 0 else ()

@@ -45,9 +45,10 @@ def rates(study: Study) -> Cells:
     for name in (*PROFILES, "Draco"):
         yield ("Geometry at 70 dB", name), _number(curves.rate_at(lines[name], 70), "{:.1f}")
     if study.has_colors:
-        for what, lines in ("Color", curves.color(study)), ("Both, color", curves.total(study)):
+        color, total = curves.color(study), curves.total(study)
+        for what, lines, goal in ("Color", color, 40), ("Color", color, 43), ("Both", total, 40):
             for name, line in lines.items():
-                yield (f"{what} at 40 dB", name), _number(curves.rate_at(line, 40), "{:.1f}")
+                yield (f"{what} at {goal} dB", name), _number(curves.rate_at(line, goal), "{:.1f}")
 
 
 def savings(study: Study) -> Cells:
@@ -88,11 +89,18 @@ def representations(study: Study) -> Cells:
 
 
 def claims(study: Study) -> Cells:
-    """Each of the paper's claims, when it counts as held, and what `baseline` gives."""
+    """The paper's claims and what `baseline` gives. All but the first need predicted frames."""
     intra_bits = study.geometry("baseline", 1, True).geometry.mean()
     over_octree = study.points("baseline").geometry.mean() / intra_bits
     claim = "Triangles need 5 to 10 times fewer geometry bits than an octree of the voxels"
     yield (claim, "5 x or more"), _verdict(over_octree, over_octree >= 5, "{:.1f} x")
+    if study.is_tracked:
+        yield from _motion_claims(study, intra_bits, over_octree)
+    if study.is_tracked and study.has_colors:
+        yield from _color_claims(study)
+
+
+def _motion_claims(study: Study, intra_bits: float, over_octree: float) -> Cells:
     gain = intra_bits / study.geometry("baseline", 4).geometry[1:].mean()
     claim = "At motion step 4, predicted geometry is over 3 times smaller than a whole key frame's"
     yield (claim, "over 3 x"), _verdict(gain, gain > 3, "{:.1f} x")
@@ -105,8 +113,6 @@ def claims(study: Study) -> Cells:
     best = max(decibels for _, decibels in curves.geometry(study)["baseline"])
     claim = "Geometry PSNR saturates at the 71 dB of depth 10"
     yield (claim, "under 71.5 dB at motion step 0.5"), _verdict(best, best < 71.5, "{:.1f} dB")
-    if study.has_colors:
-        yield from _color_claims(study)
 
 
 def _color_claims(study: Study) -> Cells:

@@ -55,6 +55,7 @@ def test_one_command_writes_the_page_and_its_plots(folders, tmp_path):
     linked = {tmp_path / path for path in re.findall(r"\((results/.*?)\)", page)}
     assert result.exit_code == 0 and len(linked) == 9 and linked == set(tmp_path.glob("*/*.svg"))
     assert not re.search(r"\b(nan|inf)\b", page)
-    assert re.search(r"At motion step 4.*\| held: .* \| \*\*did not hold\*\*: 1.0 x \|", page)
+    assert re.search(r"At motion step 4.*\| held: [\d.]+ x \|  \|", page)  # untracked: no verdict
+    assert re.search(r"saturates.*\| \*\*did not hold\*\*: 7\d\.\d dB", page)
     curves = (tmp_path / "results/painted-curves.svg").read_text(encoding="utf-8")
     assert all(name in curves for name in ("baseline", "main", "Draco + x264", "Draco + x265"))
