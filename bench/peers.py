@@ -98,9 +98,12 @@ class VideoDecoder:
 
 
 def video_round_trip(frames: Sequence[Frame], codec: str, qp: int) -> tuple[list[int], list[Frame]]:
-    """Each frame's bytes of video, and the frames with their decoded textures."""
+    """Each frame's bytes of video, and the frames with their decoded textures.
+
+    On one thread: x264 cuts a slice for each, and its size would depend on the machine.
+    """
     textures = [frame.texture for frame in frames]
-    encoder, decoder = VideoEncoder(codec, textures[0].image, qp), VideoDecoder(codec)
+    encoder, decoder = VideoEncoder(codec, textures[0].image, qp, threads=1), VideoDecoder(codec)
     packets = [
         packet for texture in textures for packet in encoder.encode(to_video_frame(texture.image))
     ]

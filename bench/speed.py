@@ -110,18 +110,22 @@ def peer_passes(frames: Sequence[Frame], clouds: Sequence[Frame]) -> Passes:
 
     def decode() -> Run:
         video = peers.VideoDecoder("x264")
-        return time_each(
-            lambda parts: (DracoPy.decode(parts[0]), video.decode(parts[1])) and None, coded
-        )
+
+        def decode_frame(parts: tuple[bytes, bytes]) -> None:
+            DracoPy.decode(parts[0])
+            video.decode(parts[1])
+
+        return time_each(decode_frame, coded)
+
+    def decode_cloud(data: bytes) -> None:
+        DracoPy.decode(data)
 
     coded, coded_clouds = encode().results, list(map(peers.draco_cloud, clouds))
     return {
         "peer/encode": encode,
         "peer/decode": decode,
         "peer/encode clouds": lambda: time_each(peers.draco_cloud, clouds),
-        "peer/decode clouds": lambda: time_each(
-            lambda data: DracoPy.decode(data) and None, coded_clouds
-        ),
+        "peer/decode clouds": lambda: time_each(decode_cloud, coded_clouds),
     }
 
 

@@ -41,10 +41,14 @@ ELEMENT int count_bits(uint32_t bits) { return std::popcount(bits); }
 constexpr int kFractionBits = 8;
 
 template <class T>
-ELEMENT T lesser(T a, T b) { return b < a ? b : a; }
+ELEMENT T lesser(T a, T b) {
+  return b < a ? b : a;
+}
 
 template <class T>
-ELEMENT T greater(T a, T b) { return b > a ? b : a; }
+ELEMENT T greater(T a, T b) {
+  return b > a ? b : a;
+}
 
 template <class T>
 ELEMENT T clamp_to(T value, T low, T high) {
@@ -91,7 +95,7 @@ struct Lanes {
     return of(greater(lane[0], b[0]), greater(lane[1], b[1]), greater(lane[2], b[2]));
   }
   ELEMENT bool any_above(Lanes b) const {
-    return (lane[0] > b[0]) | (lane[1] > b[1]) | (lane[2] > b[2]);
+    return lane[0] > b[0] || lane[1] > b[1] || lane[2] > b[2];
   }
 };
 
