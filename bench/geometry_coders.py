@@ -16,6 +16,8 @@ from gpu_codec.entropy.occupancy import OccupancyDecoder, encode_occupancy
 from gpu_codec.formats import read_frames
 
 MESHES = ("liam", "samba", "basketball", "neilson")
+# Name and frame, for each topology that has UV seams.
+SEAMED = ("liam", 0), ("liam", 25), ("basketball", 0), ("basketball", 1)
 # Name, depth and U. A capture with no U is a point cloud already.
 CLOUDS = (
     ("liam", 10, 6),
@@ -54,12 +56,20 @@ def soup(mesh: Mesh) -> Mesh:
     return Mesh(mesh.vertices[mesh.faces.ravel()], faces)
 
 
-def split_at_uv_seams(name: str) -> Mesh:
-    """A capture's first frame with one vertex for each pair of a position and a UV."""
-    frame = read_frames(capture(name), upsample=1)[0]
-    corners = np.stack([frame.faces.ravel(), frame.texture.uv_faces.ravel()], axis=1)
+def seam_pairs(name: str, index: int) -> list[tuple[Mesh, Mesh]]:
+    """A frame whole and split at its UV seams: by the file's indexes, then by equal values."""
+    frame = read_frames(capture(name), upsample=1)[index]
+    whole, texture = Mesh(frame.vertices, frame.faces), frame.texture
+    by_index = split(whole, texture.uv_faces.reshape(-1, 1))
+    by_value = split(welded(whole), texture.uvs[texture.uv_faces.ravel()])
+    return [(whole, by_index), (welded(whole), by_value)]
+
+
+def split(mesh: Mesh, key_of_corner: np.ndarray) -> Mesh:
+    """The mesh with one vertex for each pair of a vertex and a key."""
+    corners = np.column_stack([mesh.faces.ravel(), key_of_corner])
     pairs, index = np.unique(corners, axis=0, return_inverse=True)
-    return Mesh(frame.vertices[pairs[:, 0]], index.reshape(-1, 3).astype(np.int32))
+    return Mesh(mesh.vertices[pairs[:, 0].astype(int)], index.reshape(-1, 3).astype(np.int32))
 
 
 def coded_size(mesh: Mesh, depth: int, keep_order: bool = False) -> int:
@@ -121,9 +131,13 @@ def main() -> None:
         others = coded_size(soup(mesh), 10), coded_size(mesh, 10, keep_order=True)
         print_row(name, len(data), *map(len, draco), *others, *times)
 
-    print_head("Mesh, depth 10 | Bytes split at UV seams")
-    for name in ("liam", "basketball"):
-        print_row(name, coded_size(split_at_uv_seams(name), 10))
+    print_head("Mesh, depth 10 | Frame | As given | Split by UV index | Welded | Split by UV value")
+    for name, index in SEAMED:
+        cells = []
+        for pair in seam_pairs(name, index):
+            whole, cut = (coded_size(mesh, 10) for mesh in pair)
+            cells += [str(whole), f"{cut / whole - 1:+.2%}"]
+        print_row(name, index, *cells)
 
     print_head("Cloud | Depth | Points | Bits per point | Against deflate | Encode ms | Decode ms")
     for name, depth, upsample in CLOUDS:

@@ -52,4 +52,6 @@ inline Heading heading_of(const Voxel& step) {
           static_cast<int32_t>(square * inverse >> (8 + octave))};
 }
 
+inline Voxel direction_of(const Voxel& step) { return heading_of(step).direction; }
+
 }  // namespace gpu_codec::mesh

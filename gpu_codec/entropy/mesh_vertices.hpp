@@ -17,29 +17,64 @@ struct Vertices {
   std::vector<int32_t> source;  // encoder only: each vertex's index in the source
 };
 
-// Joins the wedges that are one vertex. Those share a voxel, so only such wedges cost bits.
+// For each wedge, the latest earlier one in its voxel that shares a face with it, or kNone.
+inline std::vector<int32_t> find_partners(const Vertices& mesh, std::span<const int32_t> labels) {
+  std::vector<int32_t> partners(labels.size(), kNone);
+  for (size_t first = 0; first < mesh.of_corner.size(); first += 3) {
+    for (size_t c = 0; c < 3; ++c) {
+      const int32_t one = mesh.of_corner[first + c], other = mesh.of_corner[first + (c + 1) % 3];
+      if (labels[one] != labels[other] || one == other) continue;
+      int32_t& partner = partners[std::max(one, other)];
+      partner = std::max(partner, std::min(one, other));
+    }
+  }
+  return partners;
+}
+
+// Joins the wedges that are one vertex. Those share a voxel, so only such wedges cost bits. Most
+// are the ends of a collapsed edge, and hardly any come from one site that a seam split.
 template <class Coder>
-void code_repeats(Coder& coder, Vertices& mesh, size_t source_count, int depth) {
+void code_repeats(Coder& coder, Vertices& mesh, size_t site_count, size_t source_count, int depth) {
   const std::vector<int32_t> labels = label_voxels(mesh.voxels, depth);
+  const std::vector<int32_t> partners = find_partners(mesh, labels);
   struct Tenants {
     int32_t begin = 0, count = 0;
+    uint8_t sites = 0;       // before seams split them, up to 3
+    bool collapsed = false;  // whether a wedge here has joined its partner
   };
   std::vector<Tenants> of_voxel(labels.size() + 1);
-  for (const int32_t label : labels) ++of_voxel[label + 1].begin;
+  for (size_t wedge = 0; wedge < labels.size(); ++wedge) {
+    ++of_voxel[labels[wedge] + 1].begin;
+    uint8_t& sites = of_voxel[labels[wedge]].sites;
+    sites += wedge < site_count && sites < 3;
+  }
   for (size_t i = 1; i < of_voxel.size(); ++i) of_voxel[i].begin += of_voxel[i - 1].begin;
 
   std::vector<int32_t> tenants(labels.size()), vertex_of_wedge(labels.size());
   std::vector<int32_t> place_of_source(source_count, kNone);  // among its voxel's tenants
-  Tallies<3, 2> repeats;
+  Tallies<2> joins;
+  Tallies<4, 2, 3, 2> repeats;
   NumberModel ages;
   int32_t vertex_count = 0;
   bool repeated = false;
   for (size_t wedge = 0; wedge < labels.size(); ++wedge) {
-    auto& [begin, count] = of_voxel[labels[wedge]];
+    auto& [begin, count, sites, collapsed] = of_voxel[labels[wedge]];
     int32_t place = kNone;
     if constexpr (Coder::kEncodes) place = place_of_source[mesh.source[wedge]];
-    if (count &&
-        (repeated = repeats[std::min(count, 3) - 1][repeated].code(coder, place != kNone))) {
+    const bool has_partner = partners[wedge] != kNone;
+    if (has_partner) {
+      const int32_t vertex = vertex_of_wedge[partners[wedge]];
+      if (joins[collapsed].code(coder, place != kNone && tenants[begin + place] == vertex)) {
+        vertex_of_wedge[wedge] = vertex;
+        collapsed = true;
+        continue;
+      }
+    }
+    if (count) {
+      Tally& tally = repeats[sites][has_partner][std::min(count, 3) - 1][repeated];
+      repeated = tally.code(coder, place != kNone);
+    }
+    if (count && repeated) {
       const int32_t age = count > 1 ? ages.code(coder, count - 1 - place) : 0;
       if (age >= count) throw StreamError("a corner repeats a vertex that is not there");
       vertex_of_wedge[wedge] = tenants[begin + count - 1 - age];
@@ -60,6 +95,7 @@ void code_repeats(Coder& coder, Vertices& mesh, size_t source_count, int depth) 
 // Codes the vertices that faces use. It takes the sites out of `surface`.
 template <class Coder>
 Vertices code_used_vertices(Coder& coder, const Source& source, Surface& surface, int depth) {
+  const size_t site_count = surface.voxel_of_site.size();
   if (code_raw_bits(coder, surface.has_seams, 1)) {
     std::vector<int32_t> source_of_corner(3 * surface.source_of_face.size());
     auto out = source_of_corner.begin();
@@ -76,7 +112,8 @@ Vertices code_used_vertices(Coder& coder, const Source& source, Surface& surface
                 std::move(surface.source_of_site)};
   std::vector<uint8_t> seen(source.voxels.size());
   const bool repeats = std::ranges::any_of(mesh.source, [&](int32_t v) { return seen[v]++; });
-  if (code_raw_bits(coder, repeats, 1)) code_repeats(coder, mesh, source.voxels.size(), depth);
+  if (code_raw_bits(coder, repeats, 1))
+    code_repeats(coder, mesh, site_count, source.voxels.size(), depth);
   return mesh;
 }
 

@@ -58,6 +58,10 @@ def fan(count):
     return mesh_of(noise((count + 1, 3)) % 1024, faces)
 
 
+def cut_fan(count):
+    return cut_into_charts(*fan(count), np.arange(count) // 20)
+
+
 def book(count):
     """Faces that all share one edge, half of them each way."""
     page = np.arange(count)
@@ -123,6 +127,7 @@ SHAPES = {
     "a torus": torus(24, 9),
     "a soup": soup(*torus(24, 9)),
     "a fan": fan(500),
+    "a fan in charts": cut_fan(500),
     "a book": book(500),
     "one face repeated": repeats(500),
     "all in one voxel": one_voxel(500),
@@ -167,10 +172,10 @@ def test_a_surface_that_leaps_across_the_deepest_grid_round_trips():
 
 
 @pytest.mark.parametrize(
-    ("keep_order", "digest"), [(False, "2f24d62927f8fdcc"), (True, "b2606ae649c791ed")]
+    ("keep_order", "digest"), [(False, "98d18657830ad07f"), (True, "1ea425f7bd3d59c6")]
 )
 def test_bytes_are_the_format_s(keep_order, digest):
-    meshes = untidy(), sheet(80), stretched(*sheet(20))
+    meshes = untidy(), sheet(80), stretched(*sheet(20)), cut_fan(100), soup(*sheet(5))
     data = b"".join(encode_mesh(*mesh, 10, keep_order).data for mesh in meshes)
     assert hashlib.sha256(data).hexdigest()[:16] == digest
 
@@ -181,6 +186,8 @@ def test_seams_cost_under_5_percent():
     charts = voxels[faces[:, 0], :2] // 200 @ (1, 8)
     assert assert_round_trip(*cut_into_charts(voxels, faces, charts)) < limit
     assert assert_round_trip(*soup(voxels, faces)) < limit
+    all_but_one = np.maximum(np.arange(len(faces)), 1)
+    assert assert_round_trip(*cut_into_charts(voxels, faces, all_but_one)) < limit
 
 
 def test_a_mesh_that_was_quantized_before_pays_little_for_finer_voxels():
@@ -240,7 +247,7 @@ def test_damaged_bytes_give_a_mesh_in_range_or_an_error(name, keep_order):
 
 @pytest.mark.full
 @either_order
-@pytest.mark.parametrize("make", [fan, book, repeats, one_voxel])
+@pytest.mark.parametrize("make", [fan, cut_fan, book, repeats, one_voxel])
 def test_a_million_hostile_faces_round_trip(make, keep_order):
     assert_round_trip(*make(1_000_000), keep_order=keep_order)
 
@@ -268,9 +275,9 @@ def test_a_capture_s_soup_costs_under_5_percent_more(capture, name):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize(("name", "limit"), [("basketball", 1.05), ("liam", 1.052)])
-def test_the_cost_of_a_capture_s_uv_seams_does_not_grow(capture, name, limit):
-    """The aim is 5 %, which the 328 charts of liam just miss."""
-    whole = real.first_mesh(name)
-    least = min(real.coded_size(mesh, 10) for mesh in (whole, real.welded(whole)))
-    assert real.coded_size(real.split_at_uv_seams(name), 10) <= limit * least
+@pytest.mark.parametrize(("name", "index"), real.SEAMED)
+def test_a_capture_s_uv_seams_cost_at_most_5_percent(capture, name, index):
+    for whole, cut in real.seam_pairs(name, index):
+        assert len(cut.vertices) > len(real.welded(whole).vertices)
+        size = assert_round_trip(real.voxelize(cut.vertices, 10), cut.faces)
+        assert size <= 1.05 * real.coded_size(whole, 10)
