@@ -60,6 +60,7 @@ def seam_pairs(name: str, index: int) -> list[tuple[Mesh, Mesh]]:
     """A frame whole and split at its UV seams: by the file's indexes, then by equal values."""
     frame = read_frames(capture(name), upsample=1)[index]
     whole, texture = Mesh(frame.vertices, frame.faces), frame.texture
+    assert texture is not None
     by_index = split(whole, texture.uv_faces.reshape(-1, 1))
     by_value = split(welded(whole), texture.uvs[texture.uv_faces.ravel()])
     return [(whole, by_index), (welded(whole), by_value)]

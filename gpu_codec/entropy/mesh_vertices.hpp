@@ -20,13 +20,16 @@ struct Vertices {
 // For each wedge, the latest earlier one in its voxel that shares a face with it, or kNone.
 inline std::vector<int32_t> find_partners(const Vertices& mesh, std::span<const int32_t> labels) {
   std::vector<int32_t> partners(labels.size(), kNone);
+  const auto pair = [&](int32_t one, int32_t other) {
+    const auto [earlier, later] = std::minmax(one, other);
+    if (earlier != later) partners[later] = std::max(partners[later], earlier);
+  };
   for (size_t first = 0; first < mesh.of_corner.size(); first += 3) {
-    for (size_t c = 0; c < 3; ++c) {
-      const int32_t one = mesh.of_corner[first + c], other = mesh.of_corner[first + (c + 1) % 3];
-      if (labels[one] != labels[other] || one == other) continue;
-      int32_t& partner = partners[std::max(one, other)];
-      partner = std::max(partner, std::min(one, other));
-    }
+    const int32_t a = mesh.of_corner[first], b = mesh.of_corner[first + 1],
+                  c = mesh.of_corner[first + 2];
+    if (labels[a] == labels[b]) pair(a, b);
+    if (labels[b] == labels[c]) pair(b, c);
+    if (labels[c] == labels[a]) pair(c, a);
   }
   return partners;
 }
