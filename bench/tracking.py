@@ -15,7 +15,7 @@ from bench.captures import capture
 from gpu_codec import Frame, Settings
 from gpu_codec.convert.tracking.geometry import side_lengths
 from gpu_codec.metrics.matching import matching_errors
-from gpu_codec.metrics.scale import Errors, decibels
+from gpu_codec.metrics.scale import LOSSLESS, Errors, decibels
 from gpu_codec.metrics.voxels import voxelize
 
 SIDE = 1 << clips.DEPTH
@@ -172,7 +172,8 @@ def captures(names: tuple[str, ...]) -> None:
                 kind,
                 f"{len(source)} ({sum(each['keyframe'] for each in report['per_frame'])})",
                 f"{8 * out.size / len(source) / 1000:.0f}",
-                *(f"{psnr[part]:.1f} dB" for part in ("geometry", "y")),
+                "exact" if psnr["geometry"] == LOSSLESS else f"{psnr['geometry']:.1f} dB",
+                f"{psnr['y']:.1f} dB",
             )
 
 
