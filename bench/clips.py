@@ -124,14 +124,16 @@ def color_point(frames: Sequence[Frame], **chosen: Any) -> tuple[float, float]:
     return bits / len(frames) / 1000, color_psnr(errors)
 
 
-def motion_point(frames: Sequence[Frame], **chosen: Any) -> tuple[float, float]:
-    """Geometry's bits, headers counted, over the predicted frames; and PSNR over all."""
+def motion_point(
+    frames: Sequence[Frame], headers: bool = True, **chosen: Any
+) -> tuple[float, float]:
+    """Geometry's bits over the predicted frames; and PSNR over all."""
     encoder, decoder = gpu_codec.Encoder(settings(**chosen), "native"), gpu_codec.Decoder("native")
     bits, errors = [], []
     for frame in frames:
         packet = encoder.encode(Frame(frame.vertices, frame.faces))
         assert packet.permutation is not None
         source = frame.vertices[packet.permutation.vertices].astype(np.float64)
-        bits.append(8 * len(packet))
+        bits.append(8 * (len(packet) if headers else packet.sizes["geometry"]))
         errors.append(np.mean((source - decoder.decode(packet).vertices) ** 2))
     return float(np.mean(bits[1:]) / 1000), float(-10 * np.log10(np.mean(errors)))

@@ -2,19 +2,49 @@
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import click
+import numpy as np
 
 import gpu_codec
 from bench import clips, peers
 from gpu_codec import Frame
 
 Row = tuple[str, str, str]
+Point = tuple[float, float]
 PAPER_COLOR_STEPS = (8, 16, 32)
 MAIN_COLOR_STEPS = (7, 11, 16, 24, 36, 54)
 MOTION_STEPS = (0.5, 1, 2, 4)
 MAIN_MOTION_STEPS = (0.35, 0.5, 1, 2, 4, 6)
 QPS = (24, 30, 36)
+
+# By step: kbit a frame and PSNR of the paper's algorithms, transcribed in float64, with no headers.
+PAPER = {
+    ("liam", "color"): {4: (918.2, 44.24), 8: (445.0, 42.35), 16: (173.7, 40.08), 32: (59.5, 37.84), 64: (19.1, 35.65)},
+    ("liam", "motion"): {0.5: (119.2, 76.54), 1: (65.5, 71.41), 2: (15.5, 68.58), 4: (5.1, 66.87)},
+    ("samba", "motion"): {0.5: (81.9, 76.53), 1: (59.7, 71.01), 2: (40.8, 65.34), 4: (25.8, 60.03)},
+}  # fmt: skip
+
+
+def baseline_and_paper(name: str, part: str) -> dict[float, tuple[Point, Point]]:
+    frames = clips.load(name)
+    measure = clips.color_point if part == "color" else partial(clips.motion_point, headers=False)
+    return {
+        step: (measure(frames, profile="baseline", **{f"{part}_step": step}), point)
+        for step, point in PAPER[name, part].items()
+    }
+
+
+def baseline_rows() -> Iterator[Row]:
+    for name, part in PAPER:
+        ours, paper = np.array(list(baseline_and_paper(name, part).values())).transpose(1, 2, 0)
+        rates, decibels = 100 * (ours[0] / paper[0] - 1), np.abs(ours[1] - paper[1])
+        yield (
+            f"`baseline` {part} of `{name}`, step by step",
+            "the paper",
+            f"{_percent(rates.min())} to {_percent(rates.max())}, within {decibels.max():.2f} dB",
+        )
 
 
 def color_rows(name: str) -> Iterator[Row]:
@@ -95,8 +125,9 @@ def _percent(change: float) -> str:
 def main() -> None:
     """Print the table of sizes in docs/benchmarks.md. Needs the real captures."""
     warnings.simplefilter("ignore", gpu_codec.CodecWarning)
-    click.echo("| `main` | Against | Bits |\n|---|---|---|")
+    click.echo("| What | Against | Bits |\n|---|---|---|")
     for rows in (
+        baseline_rows(),
         color_rows("liam"),
         *map(motion_rows, ("liam", "samba")),
         *map(key_rows, ("liam", "samba", "basketball", "neilson")),

@@ -30,7 +30,7 @@ INTRODUCTION = """# Results
 The experiments of Chou, Pavez, de Queiroz and Ortega, "Dynamic Polygon Clouds" (arXiv 1610.00402),
 repeated with both profiles, and with Draco for each mesh and x264 or x265 for its texture. One
 command writes this page and its plots. It takes any sequence in place of these. Nothing is timed,
-and only x264's sizes depend on the machine, by about 1 %: it codes a slice for each core.
+so the figures repeat on any machine.
 
 ```sh
 {command}
