@@ -123,7 +123,8 @@ class HostGroup:
             ):
                 return None
         with stage("motion transform"):
-            moved = Symbols._make((*self._motion.encode(*motion), motion.steps))
+            found = self._motion.encode(*motion, pose.may_rest(motion))
+            moved = Symbols._make((*found, motion.steps))
         if colors is None:
             return Prediction(moved, None, 0)
         samples = self._colors(colors)

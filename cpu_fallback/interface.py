@@ -104,6 +104,13 @@ class KeyPose(NamedTuple):
         """The spatial levels of motion's tree."""
         return min(self.grid.depth, MOTION_DEPTH) if self.predictive else self.grid.depth
 
+    def may_rest(self, motion: Quantizer) -> bool:
+        """Whether a frame whose vertices are all still in their key voxels counts as not moved.
+
+        At such steps, all that motion could send of it is noise in the key frame's rounding.
+        """
+        return self.predictive and motion.steps[0] >= 3 << FRACTION_BITS - 2
+
 
 def repeat_levels(most: int) -> int:
     """The levels under a voxel that give each of its `most` vertices a leaf of its own."""

@@ -76,7 +76,7 @@ class DeviceGroup:
                 device.launch("compare_faces", corners, given, self._faces, corners, report.rows)
                 self._motion_encoder.displace(vertices, self._key_voxels, self._grid)
             samples = None if colors is None else self._colors(colors, report)
-            self._motion_encoder.encode(motion)
+            self._motion_encoder.encode(motion, self._pose.may_rest(motion))
             if samples is not None:
                 self._color.encode(samples, color)
                 if self._pose.predictive:

@@ -18,26 +18,33 @@ KERNEL displace_vertices(Numbers vertices, const int32_t* key_voxels, Grid grid,
                          Row* displacements, Report* report) {
   const int32_t vertex = thread_index();
   if (vertex >= count) return;
+  bool has_moved = false;
   Row row = {};
   UNROLL for (int axis = 0; axis < 3; ++axis) {
     const double moved = grid.to_fixed(vertices.real(vertex, axis), axis) -
                          double(voxel_center(key_voxels[3 * vertex + axis]));
     if (fabs(moved) <= kMaxDisplacement) {
       row.channel[axis] = int32_t(moved);
+      has_moved |= fabs(moved) > kHalfVoxel;
     } else {
       report->reject();
     }
   }
   displacements[vertex] = row;
+  if (has_moved) atomicOr(&report->has_moved, 1);
 }
 
-KERNEL average_displacements(Voxels voxels, const Row* displacements, Row* leaves) {
+// `may_rest` is KeyPose's, in interface.py.
+KERNEL average_displacements(Voxels voxels, const Row* displacements, int32_t may_rest,
+                             const Report* report, Row* leaves) {
   const int32_t voxel = thread_index();
   const Lanes<int64_t> sum = voxels.sum(
       voxel, [&](int32_t vertex) { return Lanes<int32_t>::load(displacements[vertex]); });
   if (voxel >= voxels.count) return;
   const int32_t size = voxels.size(voxel);
-  leaves[voxel] = Lanes<int64_t>::of(sum[0] / size, sum[1] / size, sum[2] / size).row();
+  const bool rests = may_rest && !report->has_moved;
+  leaves[voxel] =
+      rests ? Row{} : Lanes<int64_t>::of(sum[0] / size, sum[1] / size, sum[2] / size).row();
 }
 
 // Takes kPartingProbes threads.

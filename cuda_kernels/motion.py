@@ -57,7 +57,7 @@ class MotionEncoder:
         found = self.displacements, self._report.rows
         self._device.launch("displace_vertices", count, given, key_voxels, grid, count, *found)
 
-    def encode(self, quantizer: Quantizer) -> None:
+    def encode(self, quantizer: Quantizer, may_rest: bool) -> None:
         """Add the displacements' symbols to the report."""
         leaves, signal = self._leaves, self._signal
         with stage("motion transform"):
@@ -66,6 +66,8 @@ class MotionEncoder:
                 leaves.count,
                 leaves.struct,
                 self.displacements,
+                int(may_rest),
+                self._report.rows,
                 signal.leaves,
             )
             signal.encode(quantizer)

@@ -16,6 +16,7 @@ struct alignas(16) Report {
   int64_t parting_error;
   int32_t counts[2];  // of nonzeros: motion's, then color's
   int32_t rejected;   // once it is set, no kernel changes what the frames hand on
+  int32_t has_moved;  // whether any vertex has left its key voxel
   uint8_t blends[2][kMaxLevels];
 
   ELEMENT void reject() { atomicOr(&rejected, 1); }
@@ -25,6 +26,6 @@ struct alignas(16) Report {
   }
 };
 
-static_assert(sizeof(Report) == 64, "HEADER in report.py");
+static_assert(sizeof(Report) == 80, "HEADER in report.py");
 
 }  // namespace gpu_codec

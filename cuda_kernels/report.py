@@ -17,7 +17,9 @@ HEADER = np.dtype(
         ("parting_error", np.int64),
         ("counts", np.int32, 2),
         ("rejected", np.int32),
+        ("has_moved", np.int32),
         ("blends", np.uint8, (2, MAX_LEVELS)),
+        ("padding", np.uint8, 56 - 2 * MAX_LEVELS),
     ],
     align=True,
 )

@@ -150,9 +150,18 @@ def test_a_cut_costs_no_more_than_a_key_frame(what, cut_at):
 
 
 @pytest.mark.parametrize("step", [1, 16])
-def test_a_still_scene_costs_under_100_bytes_a_frame(step):
-    packets = clips.encode(clips.knot(1, 120, 5) * 12, Settings(color_step=step))
+def test_a_still_scene_costs_under_100_bytes_a_frame(step, backend):
+    packets = clips.encode(clips.knot(1, 120, 2) * 5, Settings(color_step=step), backend)
     assert max(map(len, packets[1:])) < 100
+    first, second = clips.decode(packets[:2])
+    np.testing.assert_array_equal(first.vertices, second.vertices)
+
+
+def test_a_fine_motion_step_refines_even_a_still_scene(backend):
+    frames = clips.knot(1) * 2
+    packets = clips.encode(frames, Settings(motion_step=0.05), backend)
+    key, later = map(clips.vertex_error, frames, packets, clips.decode(packets))
+    assert later < key / 3
 
 
 @profiles

@@ -197,9 +197,9 @@ void bind_motion(nb::module_& module, nb::class_<Workers>& kernels) {
   nb::class_<MotionCoder> motion(module, "MotionCoder");
   motion
       .def("encode",
-           [](MotionCoder& coder, Steps steps, int32_t rounding, Tolls tolls) {
+           [](MotionCoder& coder, Steps steps, int32_t rounding, Tolls tolls, bool may_rest) {
              return run_encoder(steps, rounding, tolls, [&](const Quantizer& quantizer) {
-               return coder.encode(quantizer);
+               return coder.encode(quantizer, may_rest);
              });
            })
       .def(

@@ -37,12 +37,20 @@ bool MotionCoder::displace(const Real* positions) {
   return all_near;
 }
 
-Symbols MotionCoder::encode(const Quantizer& quantizer) {
+Symbols MotionCoder::encode(const Quantizer& quantizer, bool may_rest) {
+  const auto is_home = [](const Row& row) {
+    return std::all_of(row.channel, row.channel + 3,
+                       [](int32_t at) { return std::abs(at) <= kHalfVoxel; });
+  };
+  if (may_rest && std::all_of(displacements_.data(), displacements_.data() + vertices(), is_home))
+    return signal_->encode(quantizer,
+                           [](int32_t, std::span<Row> means) { std::ranges::fill(means, Row{}); });
   return signal_->encode(quantizer, [&](int32_t leaf, std::span<Row> means) {
     for (Row& mean : means) {
       const int32_t first = starts_[leaf], count = starts_[++leaf] - first;
       Wide sum = Wide::all(0);
-      for (int32_t i = first; i < first + count; ++i) sum = sum + Wide::load(displacements_[order_[i]]);
+      for (int32_t i = first; i < first + count; ++i)
+        sum = sum + Wide::load(displacements_[order_[i]]);
       mean = (count == 1 ? sum : Wide::of(sum[0] / count, sum[1] / count, sum[2] / count)).row();
     }
   });
@@ -62,7 +70,8 @@ int64_t MotionCoder::parting_error(const Voxels& samples, const int32_t* faces, 
   workers_.for_spans(probes_.size(), 256, [&](size_t begin, size_t end) {
     int64_t sum = 0;
     for (const auto& [first, last, count] : std::span(probes_).subspan(begin, end - begin))
-      sum += gpu_codec::parting_error(first, last, count, upsample, faces, displacements_.data(), colors);
+      sum += gpu_codec::parting_error(first, last, count, upsample, faces, displacements_.data(),
+                                      colors);
     total += sum;
   });
   return total * int64_t(stride);
@@ -76,7 +85,8 @@ void MotionCoder::decode(const SymbolsView& symbols, const int32_t* steps, Real*
       for (int32_t i = starts_[leaf], end = starts_[++leaf]; i < end; ++i) {
         UNROLL for (int axis = 0; axis < 3; ++axis) {
           const size_t at = 3 * size_t(order_[i]) + axis;
-          positions[at] = Real(grid.to_user(voxel_center(key_voxels_[at]) + moved.channel[axis], axis));
+          positions[at] =
+              Real(grid.to_user(voxel_center(key_voxels_[at]) + moved.channel[axis], axis));
         }
       }
     }

@@ -19,8 +19,8 @@ class MotionCoder {
   template <class Real>
   bool displace(const Real* positions);
 
-  // Code and probe the frame last taken.
-  Symbols encode(const Quantizer& quantizer);
+  // Code and probe the frame last taken. `may_rest` is KeyPose's, in interface.py.
+  Symbols encode(const Quantizer& quantizer, bool may_rest);
   int64_t parting_error(const Voxels& samples, const int32_t* faces, int upsample,
                         const uint8_t* colors);
 

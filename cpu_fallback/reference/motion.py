@@ -10,6 +10,7 @@ from cpu_fallback.reference.tree import Tree
 from cpu_fallback.reference.voxelize import Voxels, spread, voxel_sums
 
 MAX_DISPLACEMENT = 1 << 26
+HALF_VOXEL = 1 << FRACTION_BITS - 1
 PARTING_PROBES = 4096
 PARTED_DISTANCE = 4 << FRACTION_BITS
 
@@ -38,10 +39,12 @@ class MotionCoder:
         return True
 
     def encode(
-        self, steps: Steps, rounding: int, tolls: tuple[int, int]
+        self, steps: Steps, rounding: int, tolls: tuple[int, int], may_rest: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         sums = voxel_sums(self._displacements, self._starts, self._order)
         means = np.sign(sums) * (np.abs(sums) // np.diff(self._starts)[:, None])
+        if may_rest and np.abs(self._displacements).max() <= HALF_VOXEL:
+            means[:] = 0
         return self._signal.encode(means, steps, rounding, tolls)
 
     def parting_error(

@@ -69,7 +69,7 @@ def gap_steps(steps: Steps, spreads: np.ndarray) -> np.ndarray:
 
 def quantize(gaps: np.ndarray, steps: np.ndarray, rounding: int) -> tuple[np.ndarray, np.ndarray]:
     """The integers, and the squared error that each removes, in sixteenths of a squared step."""
-    sixteenths = 16 * (np.abs(gaps) - 1).clip(0) // steps
+    sixteenths = (16 * np.abs(gaps) - 8).clip(0) // steps
     counts = (sixteenths + rounding) >> 4
     gains = np.where(counts > 2, 128, counts.clip(max=2) * (2 * sixteenths - 16 * counts))
     return np.sign(gaps) * counts, gains

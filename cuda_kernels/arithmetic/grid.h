@@ -7,6 +7,7 @@ namespace gpu_codec {
 
 // A vertex further than this from its key pose, in fixed point, needs a new key frame.
 constexpr int32_t kMaxDisplacement = 1 << 26;
+constexpr int32_t kHalfVoxel = 1 << (kFractionBits - 1);
 
 struct Grid {
   double origin[3];

@@ -44,8 +44,8 @@ ELEMENT int64_t gap_step(int32_t step, int32_t spread) {
 
 // The integer for `gap`. Adds to `gain` the squared error that sending it removes.
 ELEMENT int32_t quantize_gap(int64_t gap, int64_t step, int32_t rounding, int32_t& gain) {
-  // The last unit is rounding noise. Without it, a still gap at half a step would flip every frame.
-  const int64_t scaled = 16 * ((gap < 0 ? -gap : gap) - 1);
+  // Half a unit less, or a still gap of exactly half a step would flip in every frame.
+  const int64_t scaled = 16 * (gap < 0 ? -gap : gap) - 8;
   if (scaled < (16 - rounding) * step) return 0;
   const int64_t sixteenths = scaled / step, count = (sixteenths + rounding) >> 4;
   gain += count > 2 ? 128 : int32_t(count * (2 * sixteenths - 16 * count));  // 128 pays any toll

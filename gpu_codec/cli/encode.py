@@ -61,7 +61,8 @@ def encode(
     if not recipe.track and tally["unpredictable"] > max(take.count // 2, 1):
         note(
             "note: these frames share no mesh, so each is a key frame. --track would fit one mesh "
-            "and follow it: slower to encode and not exact, but smaller for dense, steady captures"
+            "and follow it: slower and not exact, but smaller for dense clouds and studio meshes. "
+            "It does not pay for sparse clouds or raw depth-camera meshes"
         )
 
 
