@@ -5,10 +5,12 @@ import io
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import gpu_codec
-from gpu_codec import Settings
+from gpu_codec import CodecError, Decoder, LimitError, Limits, Settings
+from gpu_codec.bitstream import wire
 from tests import clips, golden, slow_decoder
 from tests.golden import as_arrays, describe
 
@@ -78,3 +80,38 @@ def test_it_says_to_upgrade_for_a_newer_version():
         slow_decoder.split_file(data[:8] + b"\x02" + data[9:])
     with pytest.raises(slow_decoder.MustUpgrade):
         slow_decoder.Decoder().decode(packet[:2] + b"\x02" + packet[3:])
+
+
+def mutated(packet, rng):
+    """The packet with a byte or two changed, under a checksum that holds."""
+    data = np.frombuffer(packet[: -wire.CHECKSUM_SIZE], np.uint8).copy()
+    places = rng.integers(0, len(data), rng.integers(1, 3))
+    data[places] = rng.choice([0, 1, 2, 128, 255, *rng.integers(0, 256, 5)], len(places))
+    return wire.sealed(data.tobytes())
+
+
+@pytest.mark.parametrize(
+    "name", ["main_far", "main_odds_and_ends", "baseline_far", "baseline_odds_and_ends"]
+)
+def test_it_refuses_what_the_codec_refuses_and_agrees_on_the_rest(name):
+    _, packets = slow_decoder.split_file(golden.path_of(name).read_bytes())
+    rng, outcomes = np.random.default_rng(5), set()
+    for at in rng.integers(0, len(packets), 100):
+        codec = Decoder("native", limits=Limits(vertices=500, faces=500, samples=2000))
+        slow, packet = slow_decoder.Decoder(), mutated(packets[at], rng)
+        key = max(i for i in range(at + 1) if gpu_codec.Packet(packets[i]).keyframe)
+        for earlier in packets[key:at]:
+            codec.decode(earlier)
+            slow.decode(earlier)
+        try:
+            wanted = describe(codec.decode(packet))
+        except LimitError:
+            continue
+        except CodecError:
+            with pytest.raises(slow_decoder.Refused):
+                slow.decode(packet)
+            outcomes.add("refused")
+        else:
+            assert describe(as_arrays(slow.decode(packet))) == wanted
+            outcomes.add("decoded")
+    assert outcomes == {"refused", "decoded"}

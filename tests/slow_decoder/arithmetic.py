@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from .fields import clamp, require
+from .fields import clamp, require, wrap
 
 
 class RangeDecoder:
@@ -47,6 +47,14 @@ def logistic_table():
 TABLE = logistic_table()
 
 
+def chance(x):
+    return TABLE[clamp(x >> 4, -768, 768)]
+
+
+def nudged(cell, bit, p, rate):
+    return wrap(cell + (((65536 * bit - p) * rate + 32768) >> 16), 16)
+
+
 def falling(low, more, n):
     return low + more * 256 // (n + 256)
 
@@ -62,11 +70,10 @@ class Cells:
     def mixed_at(self, rates, keys):
         """`mixed`, with a rate for each cell."""
         values = self.values
-        p = TABLE[clamp(sum([values[key] for key in keys]) >> 4, -768, 768)]
+        p = chance(sum([values[key] for key in keys]))
         bit = self.coder.decode(p)
         for rate, key in zip(rates, keys, strict=True):
-            value = values[key] + (((65536 * bit - p) * rate + 32768) >> 16)
-            values[key] = (value + 32768) % 65536 - 32768
+            values[key] = nudged(values[key], bit, p, rate)
         return bit
 
     def mixed(self, rate, *keys):

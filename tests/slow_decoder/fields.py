@@ -21,6 +21,12 @@ def clamp(x, low, high):
     return low if x < low else high if x > high else x
 
 
+def wrap(x, bits):
+    """The signed number of that many bits that has x's low bits."""
+    half = 1 << (bits - 1)
+    return (x + half) % (2 * half) - half
+
+
 def width(n):
     return n.bit_length()
 

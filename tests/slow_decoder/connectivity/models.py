@@ -23,18 +23,34 @@ def unfold(n):
     return (n + 1) >> 1 if n % 2 else -(n >> 1)
 
 
-def cross(a, b):
-    return [(a[i] * b[j] - a[j] * b[i]) >> 9 for i, j in ((1, 2), (2, 0), (0, 1))]
+def level(n):
+    k = width(n + 4) - 3
+    return 4 * k + ((n + 4) >> k) - 4
 
 
-def heading(start, end):
-    """The direction and length of the step between two voxels."""
-    d = [end[a] - start[a] for a in range(3)]
+def add(a, b):
+    return [x + y for x, y in zip(a, b, strict=True)]
+
+
+def subtract(a, b):
+    return add(a, [-y for y in b])
+
+
+def cross(a, b, shift=9):
+    return [(a[i] * b[j] - a[j] * b[i]) >> shift for i, j in ((1, 2), (2, 0), (0, 1))]
+
+
+def heading(d):
+    """A step's direction and length."""
     q = dot(d, d)
     k = (width(q | 1) + 1) >> 1
     i = (q << 8) >> 2 * k
     r = isqrt(2**32 // i) if i else 0
     return [(x * r) >> (3 + k) for x in d], (q * r) >> (8 + k)
+
+
+def direction(d):
+    return heading(d)[0]
 
 
 class Models:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..arithmetic import falling
 from ..fields import clamp, dot, require, width
-from .models import cross, divide, heading, unfold
+from .models import add, cross, divide, heading, level, subtract, unfold
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Edge:
 
     def set(self, start, end, apex, half):
         self.site, self.apex, self.half, self.open = start, apex, half, True
-        self.direction, self.length = heading(start.voxel, end.voxel)
+        self.direction, self.length = heading(subtract(end.voxel, start.voxel))
 
     def leave_queue(self):
         self.queue.pop(self, None)
@@ -84,12 +84,11 @@ class Surface:
         for e in edges:
             b = e.before
             wide = clamp((dot(b.direction, e.direction) >> 15) + 8, 0, 15)
-            normal = [b.normal[a] + e.normal[a] for a in range(3)]
             if not b.open:
                 self.queue(e, 25)
             elif b.length == 0 or e.length == 0:
                 self.queue(e, 24)
-            elif dot(cross(b.direction, e.direction), normal) > 0:
+            elif dot(cross(b.direction, e.direction), add(b.normal, e.normal)) > 0:
                 self.queue(e, 23 - (wide >> 1))
             else:
                 self.queue(e, wide)
@@ -245,11 +244,9 @@ class Surface:
         predicted = clamp(predicted, 0, 16 * (2**models.depth - 1))
         nearest = (predicted + 8) >> 4
         lean = predicted - 16 * nearest
-        k = width(expected + 4) - 3
-        level = 4 * k + ((expected + 4) >> k) - 4
-        shift = max(level - 8, 0) >> 2
-        row = level - 4 * max(shift - 2, 0)
-        kind = 24 + abs(lean) if level < 9 else shape
+        shift = max(level(expected) - 8, 0) >> 2
+        row = level(expected) - 4 * max(shift - 2, 0)
+        kind = 24 + abs(lean) if level(expected) < 9 else shape
         high = 0
         while high < 16 and models.mixed(
             self.rate, ("by_level", turn, row, high), ("by_kind", turn, kind, high)
