@@ -50,6 +50,7 @@ def test_the_key_headers_take_every_kind_of_value():
         headers = [h for h in map(KeyHeader, filter(None, keys)) if h.is_main == is_main]
         assert {-2, 0, 1} <= {h.finer for h in headers}
         assert any(h.shift for h in headers)
+        assert is_main or {65536, 65537} <= {h.vertex_count for h in headers}
         assert any(min(h.offset) < 0 < max(h.offset) for h in headers)
         assert any(h.depth > 12 and h.has_faces for h in headers)
         assert {(h.has_faces, h.has_colors) for h in headers if h.vertex_count} == set(
