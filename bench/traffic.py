@@ -81,13 +81,13 @@ def code_frames(key: Frame, frame: Frame) -> tuple[Signal, Signal]:
     color_tree, motion_tree = group.color_tree, group.plan_motion(None)
     assert color_tree is not None
     key_step = settings.color_step * profile.key_step_ratio
-    group.encode_key(key.colors, profile.color_quantizer(key_step, color_tree, True))
+    group.encode_key(key.colors, profile.color_quantizer(key_step, color_tree))
     found = group.encode_predicted(
         frame.vertices,
         frame.faces,
         frame.colors,
         profile.motion_quantizer(settings.motion_step),
-        profile.color_quantizer(settings.color_step, color_tree, False),
+        profile.color_quantizer(settings.color_step, color_tree),
     )
     if found is None or found.color is None:
         raise SystemExit("the clip's second frame does not have the faces of its first")

@@ -32,6 +32,7 @@ class _Group:
     key: Draft
     nonzeros: int  # what the next predicted frame is expected to have
     has_predicted: bool = False
+    key_size: int = 0
 
 
 class Encoder:
@@ -206,13 +207,14 @@ class Encoder:
             return group, draft
         expected, group.nonzeros = group.nonzeros, min(draft.nonzeros, group.key.nonzeros // 3)
         frames_left = self.settings.gof - self._number % self.settings.gof
-        if draft.parting_bits and draft.parting_bits * frames_left > 8 * self._size(group.key):
+        group.key_size = group.key_size or self._size(group.key)  # once: it waits for the host
+        if draft.parting_bits * frames_left > 8 * group.key_size:
             other = self._start_group(*self._intake.admit(frame))
             return other, other.key
         if draft.nonzeros <= 2 * expected + 16 and draft.nonzeros < group.key.nonzeros:
             return group, draft
         draft = draft._replace(finish=cache(draft.finish))
-        if self._size(draft) < self._size(group.key) / 8:
+        if self._size(draft) < group.key_size / 8:
             return group, draft
         other = self._start_group(*self._intake.admit(frame), is_trial=True)
         # A key frame is only good to a voxel, so what finer motion adds is not held against it.

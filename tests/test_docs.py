@@ -62,7 +62,7 @@ def prepare(folder, text):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(has_examples, PAGES)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path):
     prepare(tmp_path, page.read_text("utf-8"))
     where = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(ROOT)}, "check": True}
