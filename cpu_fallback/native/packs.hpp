@@ -65,7 +65,9 @@ class Packs {
     }
   }
 
-  std::span<Pack> of(const Span& span) const { return {&packs[span.first_pack], &packs[span.end_pack]}; }
+  std::span<Pack> of(const Span& span) const {
+    return {&packs[span.first_pack], &packs[span.end_pack]};
+  }
   size_t index(const Pack& pack) const { return &pack - packs.data(); }
 
   // Calls work(number) for each span of a level, from several threads.
@@ -108,7 +110,8 @@ class Packs {
     }
     packs = Buffer<Pack>(pack_count);
     children = Buffer<Children>(children_count);
-    slopes = Buffer<PackSlopes>(tree_.predictive ? spans[first_span_[tree_.depth - 1]].first_pack : 0);
+    slopes =
+        Buffer<PackSlopes>(tree_.predictive ? spans[first_span_[tree_.depth - 1]].first_pack : 0);
     seats = Buffer<uint16_t>(tree_.blocks());
     return counts;
   }
@@ -120,7 +123,8 @@ class Packs {
     for (int count = 1, pack = 0, at = span.first_children; count <= 8; ++count) {
       next[count] = pack * kBlocks;
       for (int left = counts[count]; left > 0; left -= kBlocks, at += count > 1 ? count : 0)
-        own[pack++] = {{}, {}, at, uint8_t(count), uint8_t((1 << std::min(left, kBlocks)) - 1), 0, 0};
+        own[pack++] = {{}, {}, at, uint8_t(count), uint8_t((1 << std::min(left, kBlocks)) - 1),
+                       0,  0};
     }
     for (int32_t node = span.begin; node < span.end; ++node) {
       const uint32_t seat = next[tree_.child_count(node)]++;
@@ -137,7 +141,8 @@ class Packs {
     }
     const int32_t start = tree_.level_starts[span.level];
     const int64_t stride = blend_stride(tree_.level_size(span.level));
-    for (int64_t node = span.begin + (stride - (span.begin - start) % stride) % stride; node < span.end; node += stride)
+    for (int64_t node = span.begin + (stride - (span.begin - start) % stride) % stride;
+         node < span.end; node += stride)
       own[seats[node] / kBlocks].sampled |= uint8_t(1 << seats[node] % kBlocks);
   }
 
@@ -149,10 +154,13 @@ class Packs {
       const int32_t node = pack.node[lane], *const weights = &tree_.weights[pack.first[lane]];
       Place places[8];
       int32_t weight;
-      weigh_block(tree_.occupancy[node], is_spatial, weights, is_last ? nullptr : centroids + pack.first[lane], places, weight, centroids[node]);
+      weigh_block(tree_.occupancy[node], is_spatial, weights,
+                  is_last ? nullptr : centroids + pack.first[lane], places, weight,
+                  centroids[node]);
       pack.heavy |= uint8_t((weight > kHeaviest) << lane);
       for (int c = 0; c < count && count > 1; ++c) {
-        UNROLL for (int axis = 0; axis < 3; ++axis) out[c].offset[axis][lane] = int8_t(places[c].offset[axis]);
+        UNROLL for (int axis = 0; axis < 3; ++axis) out[c].offset[axis][lane] =
+            int8_t(places[c].offset[axis]);
         out[c].share[lane] = places[c].share;
         out[c].weight[lane] = int16_t(std::min(weights[c], kHeaviest));
       }
@@ -163,12 +171,19 @@ class Packs {
     if (pack.count == 1) return;  // an only child is not predicted
     const int32_t start = tree_.level_starts[level];
     PackSlopes& out = slopes[index(pack)];
-    for (int lane = 0; lane < kBlocks; ++lane) {
-      const int32_t node = pack.node[lane];
-      const Slopes found = fit_slopes(node - start, tree_.neighbors[node], centroids + start);
-      UNROLL for (int side = 0; side < 6; ++side) {
-        UNROLL for (int axis = 0; axis < 3; ++axis) out.of[side][axis][lane] = found.of[side][axis];
+    if constexpr (kBlocks == 1) {
+      out = std::bit_cast<PackSlopes>(
+          fit_slopes(pack.node[0] - start, tree_.neighbors[pack.node[0]], centroids + start));
+    } else {
+      int32_t to[6][3][kBlocks];
+      for (int lane = 0; lane < kBlocks; ++lane) {
+        const int32_t node = pack.node[lane];
+        UNROLL for (int side = 0; side < 6; ++side) {
+          UNROLL for (int axis = 0; axis < 3; ++axis) to[side][axis][lane] =
+              distance_to(node - start, tree_.neighbors[node], centroids + start, side, axis);
+        }
       }
+      fit_planes(to, out.of);
     }
   }
 

@@ -10,14 +10,20 @@ const std::array<std::array<Butterfly, 64>, 64> kLightButterflies = [] {
   return table;
 }();
 
+template <class Signal, class L>
+static std::unique_ptr<AnySignalCoder> make_coder(Workers& workers, const Tree& tree) {
+  constexpr bool kIsMotion = std::is_same_v<Signal, MotionSignal>;
+  if (auto wide = workers.uses_avx2() ? make_avx2_coder(workers, tree, kIsMotion) : nullptr)
+    return wide;
+  return std::make_unique<SignalCoder<Signal, OneBlock<L>>>(workers, tree);
+}
+
 std::unique_ptr<AnySignalCoder> make_motion_coder(Workers& workers, const Tree& tree) {
-  return std::make_unique<SignalCoder<MotionSignal, OneBlock<Lanes<int64_t>>>>(workers, tree);
+  return make_coder<MotionSignal, Lanes<int64_t>>(workers, tree);
 }
 
 std::unique_ptr<AnySignalCoder> make_color_coder(Workers& workers, const Tree& tree) {
-  auto wide = workers.uses_avx2() ? make_avx2_color_coder(workers, tree) : nullptr;
-  if (wide) return wide;
-  return std::make_unique<SignalCoder<ColorSignal, OneBlock<ColorLanes>>>(workers, tree);
+  return make_coder<ColorSignal, ColorLanes>(workers, tree);
 }
 
 }  // namespace gpu_codec

@@ -10,7 +10,8 @@ template <class Signal, class Width>
 class SignalCoder : public Synthesis<Signal, Width> {
   using Base = Synthesis<Signal, Width>;
   using Base::histories_, Base::kBlocks, Base::means_, Base::packs_, Base::slots_, Base::tree_;
-  using typename Base::Children, typename Base::Fill, typename Base::History, typename Base::One, typename Base::Pack, typename Base::Wide;
+  using typename Base::Children, typename Base::Fill, typename Base::History, typename Base::One,
+      typename Base::Pack, typename Base::Wide;
 
  public:
   using Base::Base;
@@ -24,7 +25,8 @@ class SignalCoder : public Synthesis<Signal, Width> {
     for (int level = tree_.depth - 1; level >= 0; --level)
       packs_.for_spans(level, [&](size_t number) { average(packs_.spans[number], fill); });
     Symbols symbols;
-    for (int level = 0; level < tree_.depth; ++level) symbols.blends.push_back(uint8_t(choose_blend(level)));
+    for (int level = 0; level < tree_.depth; ++level)
+      symbols.blends.push_back(uint8_t(choose_blend(level)));
     Base::code_root(symbols.blends[0], quantizer.steps, [&](One predicted) {
       const One missed = One::load(targets_[0]) - predicted;
       Row integers{};
@@ -32,7 +34,8 @@ class SignalCoder : public Synthesis<Signal, Width> {
         const int64_t step = gap_step(quantizer.steps[c], root_spread(tree_.weights[0]));
         integers.channel[c] = quantize_gap(missed[c], step, quantizer.rounding, gain);
       }
-      if (integers.channel[0] | integers.channel[1] | integers.channel[2]) symbols.add(0, integers.channel);
+      if (integers.channel[0] | integers.channel[1] | integers.channel[2])
+        symbols.add(0, integers.channel);
       return integers;
     });
     std::vector<std::vector<Nonzero>> found(packs_.spans.size());
@@ -57,12 +60,14 @@ class SignalCoder : public Synthesis<Signal, Width> {
     const int32_t first = tree_.first_child[span.begin];
     const bool is_last = span.level + 1 == tree_.depth;
     Row leaves[8 * Span::kMostBlocks];
-    if (is_last) fill(first - tree_.blocks(), std::span<Row>(leaves, tree_.first_child[span.end] - first));
+    if (is_last)
+      fill(first - tree_.blocks(), std::span<Row>(leaves, tree_.first_child[span.end] - first));
     Row* const targets = targets_.data();
     const Row* const rows = is_last ? leaves : targets + first;
     for (const Pack& pack : packs_.of(span)) {
       if (pack.count == 1) {
-        UNROLL for (int lane = 0; lane < kBlocks; ++lane) targets[pack.node[lane]] = rows[pack.first[lane] - first];
+        UNROLL for (int lane = 0; lane < kBlocks; ++lane) targets[pack.node[lane]] =
+            rows[pack.first[lane] - first];
         continue;
       }
       const Children* const children = &packs_.children[pack.children];
@@ -83,7 +88,8 @@ class SignalCoder : public Synthesis<Signal, Width> {
     packs_.for_spans(level, [&](size_t number) {
       BlendSums sums;
       for (const Pack& pack : packs_.of(packs_.spans[number])) {
-        if (pack.sampled && slots_[packs_.index(pack)]) sample(level, pack, histories_[number], sums);
+        if (pack.sampled && slots_[packs_.index(pack)])
+          sample(level, pack, histories_[number], sums);
       }
       along += sums.along;
       trend += sums.trend;
@@ -92,12 +98,15 @@ class SignalCoder : public Synthesis<Signal, Width> {
   }
 
   void sample(int level, const Pack& pack, const History& history, BlendSums& sums) const {
-    const Gradient<Wide> gradient = Base::gradient(level, pack, Base::gather(targets_.data(), pack.node), targets_.data());
+    const Gradient<Wide> gradient =
+        Base::gradient(level, pack, Base::gather(targets_.data(), pack.node), targets_.data());
     Wide last_wanted = Wide::all(0), last_trend = last_wanted;
     for (int c = 0; c < pack.count; ++c) {
       const auto [base, trend] = history.past(slots_[packs_.index(pack)] + c);
-      const Wide wanted = child_targets_[pack.children + c] - base - Base::spatial_offset(gradient, packs_.children[pack.children + c]);
-      const Wide wanted_gap = wanted - std::exchange(last_wanted, wanted), trend_gap = trend - std::exchange(last_trend, trend);
+      const Wide wanted = child_targets_[pack.children + c] - base -
+                          Base::spatial_offset(gradient, packs_.children[pack.children + c]);
+      const Wide wanted_gap = wanted - std::exchange(last_wanted, wanted),
+                 trend_gap = trend - std::exchange(last_trend, trend);
       for (uint32_t left = c ? pack.sampled : 0; left; left &= left - 1) {
         const int lane = std::countr_zero(left);
         sums.add(Width::get(wanted_gap, lane), Width::get(trend_gap, lane));
@@ -109,26 +118,32 @@ class SignalCoder : public Synthesis<Signal, Width> {
     const bool is_last = span.level + 1 == tree_.depth;
     const Sieve<Width> sieve(quantizer);
     uint8_t* const is_lonely = is_lonely_.data();
-    if (!is_last) std::fill(is_lonely + tree_.first_child[span.begin], is_lonely + tree_.first_child[span.end], 1);
+    if (!is_last)
+      std::fill(is_lonely + tree_.first_child[span.begin], is_lonely + tree_.first_child[span.end],
+                1);
     std::vector<Nonzero> found;
     for (const Pack& pack : packs_.of(span)) {
       Base::prefetch_ahead(pack, means_.data());
       if (pack.count == 1) {
         if (is_last) continue;
         Base::hand_down(pack, means_.data(), 0);
-        UNROLL for (int lane = 0; lane < kBlocks; ++lane) is_lonely[pack.first[lane]] = is_lonely[pack.node[lane]];
+        UNROLL for (int lane = 0; lane < kBlocks; ++lane) is_lonely[pack.first[lane]] =
+            is_lonely[pack.node[lane]];
         continue;
       }
       const Wide mean = Base::gather(means_.data(), pack.node);
       const Gradient<Wide> gradient = Base::gradient(span.level, pack, mean, means_.data());
       Wide offsets[8], missed[8];
       Base::find_offsets(pack, gradient, history, offsets);
-      for (int c = 0; c < pack.count; ++c) missed[c] = child_targets_[pack.children + c] - offsets[c];
+      for (int c = 0; c < pack.count; ++c)
+        missed[c] = child_targets_[pack.children + c] - offsets[c];
       const auto suspects = sieve.suspects(pack, &packs_.children[pack.children], missed);
       const size_t before = found.size();
       for (uint32_t left = suspects[0] | suspects[1]; left; left &= left - 1) {
         const int lane = std::countr_zero(left), lonely = is_lonely[pack.node[lane]];
-        if (suspects[lonely] >> lane & 1 && quantize(pack, lane, missed, history, quantizer, quantizer.tolls[lonely], found) && !is_last)
+        if (suspects[lonely] >> lane & 1 &&
+            quantize(pack, lane, missed, history, quantizer, quantizer.tolls[lonely], found) &&
+            !is_last)
           std::fill_n(is_lonely + pack.first[lane], pack.count, 0);
       }
       if (is_last) continue;
@@ -140,11 +155,13 @@ class SignalCoder : public Synthesis<Signal, Width> {
   }
 
   // Codes one block. Returns whether it has a nonzero.
-  bool quantize(const Pack& pack, int lane, const Wide* missed, History& history, const Quantizer& quantizer, int32_t toll, std::vector<Nonzero>& found) {
+  bool quantize(const Pack& pack, int lane, const Wide* missed, History& history,
+                const Quantizer& quantizer, int32_t toll, std::vector<Nonzero>& found) {
     const uint32_t occupancy = tree_.occupancy[pack.node[lane]];
     One gaps[8];
     for (One& gap : gaps) gap = One::all(0);
-    for (uint32_t left = occupancy; left; left &= left - 1) gaps[std::countr_zero(left)] = Width::get(*missed++, lane);
+    for (uint32_t left = occupancy; left; left &= left - 1)
+      gaps[std::countr_zero(left)] = Width::get(*missed++, lane);
     const Butterflies butterflies = Base::butterflies_of(pack.node[lane]);
     butterflies.analyze(gaps);
     Row integers[8];
@@ -152,18 +169,19 @@ class SignalCoder : public Synthesis<Signal, Width> {
     for (uint32_t left = sent; left; left &= left - 1) {
       const int s = std::countr_zero(left);
       const int32_t* values = integers[s].channel;
-      found.push_back({pack.first[lane] + Butterflies::owner(occupancy, s), {values[0], values[1], values[2]}});
+      found.push_back(
+          {pack.first[lane] + Butterflies::owner(occupancy, s), {values[0], values[1], values[2]}});
     }
     if (sent) Base::correct(pack, lane, history, butterflies, integers, sent, quantizer.steps);
     return sent;
   }
 
   Buffer<Row> targets_;             // each inner node's true mean
-  Buffer<Wide> child_targets_;    // the true means of each pack's children
+  Buffer<Wide> child_targets_;      // the true means of each pack's children
   std::vector<uint8_t> is_lonely_;  // whether the block above has no nonzero
 };
 
 // Null where the build has no such code. Call it only if the CPU has AVX2.
-std::unique_ptr<AnySignalCoder> make_avx2_color_coder(Workers& workers, const Tree& tree);
+std::unique_ptr<AnySignalCoder> make_avx2_coder(Workers& workers, const Tree& tree, bool is_motion);
 
 }  // namespace gpu_codec

@@ -84,48 +84,67 @@ ELEMENT Neighbors child_neighbors(int32_t parent, const Neighbors& around, int o
   return found;
 }
 
+// From a node's centroid to that of its neighbor on one side.
+ELEMENT int32_t distance_to(int32_t node, const Neighbors& around, const Centroid* centroids,
+                            int side, int axis) {
+  const int32_t cube = axis != side / 2 || around.at[side] == node ? 0 : side & 1 ? 1 : -1;
+  return centroids[around.at[side]].at[axis] - centroids[node].at[axis] + cube * (1 << kCubeBits);
+}
+
 // Fits a plane through the centroids of a node and its neighbors: least squares, with nearer
 // neighbors counting more, and a ridge that flattens directions in which there is no neighbor.
-ELEMENT Slopes fit_slopes(int32_t node, const Neighbors& around, const Centroid* centroids) {
-  constexpr int kNear = 4915;  // 0.3 cubes squared
-  constexpr int kRidge = 192;  // of 2^10
-  constexpr int kGain = 19;    // of 2^4; makes up for the ridge
-  int32_t pull[6][3];          // weight times distance, 2^19 to one
-  int64_t m[3][3] = {};
+//
+// T is double, or several. The arithmetic is on integers all the same: none reaches 2^51, so each
+// sum and product is exact, and so is the floor of each quotient.
+template <class T>
+ELEMENT void fit_plane(const T (&to)[6][3], T (&slopes)[6][3]) {
+  constexpr double kNear = 4915;  // 0.3 cubes squared
+  constexpr double kRidge = 192;  // of 2^10
+  constexpr double kGain = 19;    // of 2^4; makes up for the ridge
+  T pull[6][3];                   // weight times distance, 2^19 to one
   UNROLL for (int side = 0; side < 6; ++side) {
-    int32_t to[3];
-    UNROLL for (int a = 0; a < 3; ++a) to[a] =
-        centroids[around.at[side]].at[a] - centroids[node].at[a];
-    if (around.at[side] != node) to[side / 2] += side & 1 ? 1 << kCubeBits : -(1 << kCubeBits);
-    const int32_t weight = (1 << 26) / (to[0] * to[0] + to[1] * to[1] + to[2] * to[2] + kNear);
-    UNROLL for (int a = 0; a < 3; ++a) {
-      pull[side][a] = weight * to[a];
-      UNROLL for (int b = 0; b < 3; ++b) m[a][b] += pull[side][a] * to[b];
+    const T* d = to[side];
+    const T weight = floor(T(0x1p26) / (d[0] * d[0] + d[1] * d[1] + d[2] * d[2] + T(kNear)));
+    UNROLL for (int a = 0; a < 3; ++a) pull[side][a] = weight * d[a];
+  }
+  T m[3][3], adjugate[3][3];  // both symmetric
+  UNROLL for (int a = 0; a < 3; ++a) {
+    UNROLL for (int b = 0; b <= a; ++b) {
+      T sum = pull[0][a] * to[0][b];
+      UNROLL for (int side = 1; side < 6; ++side) sum = sum + pull[side][a] * to[side][b];
+      m[a][b] = m[b][a] = floor(sum * T(0x1p-16)) + T(a == b ? kRidge : 0.0);
     }
   }
   UNROLL for (int a = 0; a < 3; ++a) {
-    UNROLL for (int b = 0; b < 3; ++b) m[a][b] = (m[a][b] >> 16) + (a == b ? kRidge : 0);
-  }
-  int64_t adjugate[3][3];
-  UNROLL for (int a = 0; a < 3; ++a) {
-    UNROLL for (int b = 0; b < 3; ++b) {
-      adjugate[a][b] = m[(a + 1) % 3][(b + 1) % 3] * m[(a + 2) % 3][(b + 2) % 3] -
-                       m[(a + 1) % 3][(b + 2) % 3] * m[(a + 2) % 3][(b + 1) % 3];
+    UNROLL for (int b = 0; b <= a; ++b) {
+      adjugate[a][b] = adjugate[b][a] = m[(a + 1) % 3][(b + 1) % 3] * m[(a + 2) % 3][(b + 2) % 3] -
+                                        m[(a + 1) % 3][(b + 2) % 3] * m[(a + 2) % 3][(b + 1) % 3];
     }
   }
   // The ridge keeps the determinant positive, and every entry of the inverse under 8.
-  const int64_t determinant =
+  const T determinant =
       m[0][0] * adjugate[0][0] + m[0][1] * adjugate[0][1] + m[0][2] * adjugate[0][2];
-  const int64_t reciprocal = (int64_t(kGain) << 46) / determinant;
-  Slopes slopes;
+  const T reciprocal = floor(T(kGain * 0x1p46) / determinant) * T(0x1p-28);
   UNROLL for (int a = 0; a < 3; ++a) {
-    int64_t inverse[3];  // 2^12 to one
-    UNROLL for (int b = 0; b < 3; ++b) inverse[b] = adjugate[a][b] * reciprocal >> 28;
+    T inverse[3];  // 2^12 to one, and scaled for the rounding below
+    UNROLL for (int b = 0; b < 3; ++b) inverse[b] = floor(adjugate[a][b] * reciprocal) * T(0x1p-24);
     UNROLL for (int side = 0; side < 6; ++side) {
-      const int64_t sum =
+      const T sum =
           inverse[0] * pull[side][0] + inverse[1] * pull[side][1] + inverse[2] * pull[side][2];
-      slopes.of[side][a] = int16_t(clamp_to<int64_t>((sum + (1 << 23)) >> 24, -256, 256));
+      slopes[side][a] = lesser(greater(floor(sum + T(0.5)), T(-256.0)), T(256.0));
     }
+  }
+}
+
+ELEMENT Slopes fit_slopes(int32_t node, const Neighbors& around, const Centroid* centroids) {
+  double to[6][3], fitted[6][3];
+  UNROLL for (int side = 0; side < 6; ++side) {
+    UNROLL for (int a = 0; a < 3; ++a) to[side][a] = distance_to(node, around, centroids, side, a);
+  }
+  fit_plane(to, fitted);
+  Slopes slopes;
+  UNROLL for (int side = 0; side < 6; ++side) {
+    UNROLL for (int a = 0; a < 3; ++a) slopes.of[side][a] = int16_t(fitted[side][a]);
   }
   return slopes;
 }
