@@ -28,7 +28,8 @@ Row average_many(const uint8_t* colors, std::span<const int32_t> items) {
 
 // A loop over each voxel's few items would mispredict its end. So one flat loop keeps a running
 // sum over a batch of items, and each voxel takes the difference of two entries.
-void average(const Voxels& voxels, const uint8_t* colors, int32_t first_voxel, std::span<Row> means) {
+void average(const Voxels& voxels, const uint8_t* colors, int32_t first_voxel,
+             std::span<Row> means) {
   const int32_t *starts = &voxels.starts[first_voxel], *const order = voxels.order.data();
   const int32_t items = int32_t(voxels.order.size());
   // No batch takes the array's last color, which has no fourth byte.
@@ -46,11 +47,12 @@ void average(const Voxels& voxels, const uint8_t* colors, int32_t first_voxel, s
     }
     const int32_t stop = starts[count];
     // A face's samples share cache lines, so one in four is enough to fetch the next batch.
-    for (int32_t i = stop; i < std::min(stop + kBatch, items); i += 4) prefetch(colors, 3 * size_t(order[i]));
+    for (int32_t i = stop; i < std::min(stop + kBatch, items); i += 4)
+      prefetch(colors, 3 * size_t(order[i]));
     uint64_t running[kBatch + 1], sum = running[0] = 0;
     const size_t batch = stop - first;
-    UNROLL for (size_t i = 0; i < batch; ++i)
-      running[i + 1] = sum += spread_channels(colors + 3 * size_t(order[first + i]));
+    UNROLL for (size_t i = 0; i < batch; ++i) running[i + 1] = sum +=
+        spread_channels(colors + 3 * size_t(order[first + i]));
     uint32_t red_blue[kBatch], green[kBatch];
     UNROLL for (size_t v = 0; v < count; ++v) {
       const uint64_t sums = running[starts[v + 1] - first] - running[starts[v] - first];
@@ -60,11 +62,13 @@ void average(const Voxels& voxels, const uint8_t* colors, int32_t first_voxel, s
     Row* const out = means.data();
     for (size_t v = 0; v < count; ++v) {
       const int32_t size = starts[v + 1] - starts[v];
-      // As byte_mean. A float's quotient floors exactly, for dividends under 2^24 and these divisors.
+      // As byte_mean. A float's quotient floors exactly, for dividends under 2^24 and these
+      // divisors.
       const auto mean = [&](uint32_t total) {
         return int32_t(float(int32_t(total << kFractionBits) + (size >> 1)) / float(size));
       };
-      const Scalars yuv = rgb_to_yuv(Scalars::of(mean(red_blue[v] & 0xFFFF), mean(green[v]), mean(red_blue[v] >> 16)));
+      const Scalars yuv = rgb_to_yuv(
+          Scalars::of(mean(red_blue[v] & 0xFFFF), mean(green[v]), mean(red_blue[v] >> 16)));
       UNROLL for (int c = 0; c < 4; ++c) out[v].channel[c] = c < 3 ? yuv[c] : 0;
     }
     starts += count;
@@ -83,7 +87,10 @@ void to_bytes(std::span<const Row> means, uint32_t* colors) {
 }  // namespace
 
 ColorCoder::ColorCoder(Workers& workers, const Tree& tree, const Voxels* voxels)
-    : workers_(workers), voxels_(voxels), leaves_(tree.level_size(tree.depth)), signal_(make_color_coder(workers, tree)) {}
+    : workers_(workers),
+      voxels_(voxels),
+      leaves_(tree.level_size(tree.depth)),
+      signal_(make_color_coder(workers, tree)) {}
 
 Symbols ColorCoder::encode(const uint8_t* colors, const Quantizer& quantizer) {
   return signal_->encode(quantizer, [&](int32_t first, std::span<Row> means) {
@@ -104,7 +111,8 @@ void ColorCoder::decode(const SymbolsView& symbols, const int32_t* steps, uint8_
   workers_.for_spans(items(), 1 << 15, [=](size_t begin, size_t end) {
     const auto spread = [=, out = colors](auto color) {
       // Each write of four bytes runs into the next color, so a span's last is cut short.
-      UNROLL for (size_t item = begin; item < end - 1; ++item) std::memcpy(out + 3 * item, color(item), 4);
+      UNROLL for (size_t item = begin; item < end - 1; ++item)
+          std::memcpy(out + 3 * item, color(item), 4);
       std::memcpy(out + 3 * (end - 1), color(end - 1), 3);
     };
     if (leaf_of) return spread([=](size_t item) { return leaf_colors + leaf_of[item]; });

@@ -10,7 +10,8 @@ namespace gpu_codec {
 template <class T>
 void prefetch([[maybe_unused]] const T* array, [[maybe_unused]] size_t index) {
 #ifdef __GNUC__
-  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(array) + index * sizeof(T)));
+  __builtin_prefetch(
+      reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(array) + index * sizeof(T)));
 #endif
 }
 

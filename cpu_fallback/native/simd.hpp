@@ -11,7 +11,9 @@ namespace gpu_codec {
 static_assert(std::endian::native == std::endian::little, "colors are moved as words");
 
 template <class T>
-void store(Lanes<T> value, Row& row) { row = value.row(); }
+void store(Lanes<T> value, Row& row) {
+  row = value.row();
+}
 
 #if defined(__GNUC__)
 
@@ -47,7 +49,9 @@ struct ColorLanes {
 };
 
 // A copy of a Row by value is apt to be compiled a channel at a time.
-inline void store(ColorLanes value, Row& row) { *reinterpret_cast<ColorLanes::InMemory*>(&row) = value.lane; }
+inline void store(ColorLanes value, Row& row) {
+  *reinterpret_cast<ColorLanes::InMemory*>(&row) = value.lane;
+}
 
 using Bytes = uint8_t __attribute__((vector_size(16)));
 
@@ -57,15 +61,17 @@ inline ColorLanes widen_bytes(const uint8_t* bytes) {
   int32_t word;
   std::memcpy(&word, bytes, 4);
   const auto shorts = std::bit_cast<Shorts>(
-      __builtin_shufflevector(std::bit_cast<Bytes>(ColorLanes::Vector{word}), Bytes{}, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23));
-  return {std::bit_cast<ColorLanes::Vector>(__builtin_shufflevector(shorts, Shorts{}, 0, 8, 1, 9, 2, 10, 3, 11))};
+      __builtin_shufflevector(std::bit_cast<Bytes>(ColorLanes::Vector{word}), Bytes{}, 0, 16, 1, 17,
+                              2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23));
+  return {std::bit_cast<ColorLanes::Vector>(
+      __builtin_shufflevector(shorts, Shorts{}, 0, 8, 1, 9, 2, 10, 3, 11))};
 }
 
 // Writes four bytes, of which the last means nothing.
 inline void narrow_bytes(ColorLanes values, uint8_t* bytes) {
   const auto all = std::bit_cast<Bytes>(values.lane);
-  const Bytes packed = __builtin_shufflevector(all, all, 0, 4, 8, 12, -1,
-                                               -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1);
+  const Bytes packed = __builtin_shufflevector(all, all, 0, 4, 8, 12, -1, -1, -1, -1, -1, -1, -1,
+                                               -1, -1, -1, -1, -1);
   std::memcpy(bytes, &packed, 4);
 }
 

@@ -64,20 +64,22 @@ void Tree::link(Workers& workers, std::span<const int64_t> codes) {
       while (i > 0 && i < count && children[i] >> 3 == children[i - 1] >> 3) ++i;
       return int32_t(i);
     };
-    workers.for_spans(before.size() - 1, count < int32_t(kGrain) ? before.size() : 1, [&](size_t begin, size_t end) {
-      // Free of branches: every child overwrites its block's entries, and the last one's stay.
-      int64_t block = before[begin][level] - 1, previous = -1;
-      uint32_t mask = 0;
-      for (int32_t i = first_of(begin), stop = first_of(end); i < stop; ++i) {
-        const int64_t code = children[i], parent = code >> 3;
-        const uint32_t is_new = parent != previous;
-        block += is_new;
-        mask = (mask & (is_new - 1)) | 1u << (code & 7);
-        masks[block] = uint8_t(mask);
-        ends[block] = base + i + 1;
-        parents[block] = previous = parent;
-      }
-    });
+    workers.for_spans(before.size() - 1, count < int32_t(kGrain) ? before.size() : 1,
+                      [&](size_t begin, size_t end) {
+                        // Free of branches: every child overwrites its block's entries, and the
+                        // last one's stay.
+                        int64_t block = before[begin][level] - 1, previous = -1;
+                        uint32_t mask = 0;
+                        for (int32_t i = first_of(begin), stop = first_of(end); i < stop; ++i) {
+                          const int64_t code = children[i], parent = code >> 3;
+                          const uint32_t is_new = parent != previous;
+                          block += is_new;
+                          mask = (mask & (is_new - 1)) | 1u << (code & 7);
+                          masks[block] = uint8_t(mask);
+                          ends[block] = base + i + 1;
+                          parents[block] = previous = parent;
+                        }
+                      });
     below = std::move(above);
   }
 }
@@ -93,11 +95,15 @@ void Tree::weigh(Workers& workers, const int32_t* starts) {
   for (int level = depth - 1; level >= 0; --level) {
     Buffer<int32_t> above(level_size(level) + 1);
     const int32_t *const firsts = &first_child[level_starts[level]], base = level_starts[level + 1];
-    const auto before = [=](size_t block) { return starts ? starts[firsts[block] - base] : firsts[block] - base; };
+    const auto before = [=](size_t block) {
+      return starts ? starts[firsts[block] - base] : firsts[block] - base;
+    };
     above[0] = 0;
-    workers.for_spans(level_size(level), 1 << 14, [=, out = &weights[level_starts[level]], ends = &above[1]](size_t begin, size_t end) {
-      for (size_t i = begin; i < end; ++i) out[i] = (ends[i] = before(i + 1)) - before(i);
-    });
+    workers.for_spans(
+        level_size(level), 1 << 14,
+        [=, out = &weights[level_starts[level]], ends = &above[1]](size_t begin, size_t end) {
+          for (size_t i = begin; i < end; ++i) out[i] = (ends[i] = before(i + 1)) - before(i);
+        });
     sums = std::move(above);
     starts = sums.data();
   }

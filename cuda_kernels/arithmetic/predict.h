@@ -51,8 +51,7 @@ template <class L, class Beside>
 ELEMENT Gradient<L> central_gradient(Beside beside) {
   Gradient<L> gradient;
   UNROLL for (int a = 0; a < 3; ++a) {
-    gradient.along[a] =
-        (beside(2 * a + 1) - beside(2 * a)) * 5 >> 3;
+    gradient.along[a] = (beside(2 * a + 1) - beside(2 * a)) * 5 >> 3;
   }
   return gradient;
 }
@@ -64,7 +63,8 @@ struct Past {
   L base, trend;
 
   ELEMENT Past(L last, L older)
-      : base(Signal::kHasVelocity ? last : L::all(0)), trend(Signal::kHasVelocity ? last - older : last) {}
+      : base(Signal::kHasVelocity ? last : L::all(0)),
+        trend(Signal::kHasVelocity ? last - older : last) {}
 
   ELEMENT Past(const Row* details, const Row* older, int32_t node)
       : Past(L::load(details[node]), Signal::kHasVelocity ? L::load(older[node]) : L::all(0)) {}

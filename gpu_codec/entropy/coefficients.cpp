@@ -33,7 +33,8 @@ inline int size_class(uint32_t value, int classes = kSizes) {
 
 constexpr auto kBitWidths = [] {
   std::array<uint8_t, 16> table{};
-  for (uint32_t value = 0; value < table.size(); ++value) table[value] = uint8_t(std::bit_width(value));
+  for (uint32_t value = 0; value < table.size(); ++value)
+    table[value] = uint8_t(std::bit_width(value));
   return table;
 }();
 
@@ -138,9 +139,9 @@ class Walk {
       wanted_live_ = truly_live[level + 1];
       for (size_t i = 0; i < live.size(); ++i) {
         if (i + 2 * kAhead < live.size()) {
- prefetch(tree_.first_child, live[i + 2 * kAhead].node);
- prefetch(tree_.neighbors, 6 * size_t(live[i + 2 * kAhead].node) + 2);
-}
+          prefetch(tree_.first_child, live[i + 2 * kAhead].node);
+          prefetch(tree_.neighbors, 6 * size_t(live[i + 2 * kAhead].node) + 2);
+        }
         if (i + kAhead < live.size()) prefetch_block(level, live[i + kAhead].node);
         code_block(level, live[i]);
       }
@@ -163,12 +164,14 @@ class Walk {
     prefetch(tree_.occupancy, node);
     prefetch(state_.last_signs.data(), first);
     for (const int side : {0, 1, 2, 3})
-      prefetch(state_.blocks.data(), tree_.level_starts[level] + tree_.neighbors[6 * size_t(node) + side]);
+      prefetch(state_.blocks.data(),
+               tree_.level_starts[level] + tree_.neighbors[6 * size_t(node) + side]);
     if (level + 1 == tree_.depth()) return;
     prefetch(tree_.first_child, first);
     prefetch(tree_.first_child, last + 1);
     prefetch(state_.blocks.data(), first);
-    for (size_t at = 6 * size_t(first); at < 6 * size_t(last) + 6 + 15; at += 16) prefetch(tree_.neighbors, at);
+    for (size_t at = 6 * size_t(first); at < 6 * size_t(last) + 6 + 15; at += 16)
+      prefetch(tree_.neighbors, at);
   }
 
   bool is_next(int32_t node) const {
@@ -180,12 +183,13 @@ class Walk {
     bool changed = false;
     for (int level = 0; level < tree_.depth(); ++level) {
       uint8_t& blend = state_.blends[level];
-      changed = code_paced_bit(coder_, rows_.blends[level] != blend, model_.blend_pace[0], model_.blend_changes[changed]);
+      changed = code_paced_bit(coder_, rows_.blends[level] != blend, model_.blend_pace[0],
+                               model_.blend_changes[changed]);
       if (changed) {
         int path = 1;
         for (int bit = 4; bit >= 0; --bit)
-          path =
-              2 * path + code_paced_bit(coder_, rows_.blends[level] >> bit & 1, model_.blend_pace[1], model_.blend_bits[path]);
+          path = 2 * path + code_paced_bit(coder_, rows_.blends[level] >> bit & 1,
+                                           model_.blend_pace[1], model_.blend_bits[path]);
         if (path - 32 > 16) throw StreamError("a temporal weight is above one");
         blend = uint8_t(path - 32);
       }
@@ -243,14 +247,15 @@ class Walk {
           std::min(tree_.weights[node], tree_.weights[node - 1]) >> context.height, kWeights);
       auto& cells = model_.row;
       const bool must = is_last && c + 1 == count && !with_rows;
-      if (must ||
-          code_paced_bit(coder_, is_next(node), cells.pace[context.height], cells.weight[context.height][weight],
-                   cells.past[context.age][context.heat], cells.near[above_class][around_class],
-                   cells.block[is_last][count - c][size_class(context.size, 6)],
-                   cells.axis[axis][live.above_axes >> axis & 1]
-                             [std::min(around_axes >> 8 * axis & 7, 3u)][context.axes >> axis & 1],
-                   cells.last[state_.last_signs[node] ? 1 + (context.age == 0) : 0]
-                             [std::min(c, 4) - 1])) {
+      if (must || code_paced_bit(coder_, is_next(node), cells.pace[context.height],
+                                 cells.weight[context.height][weight],
+                                 cells.past[context.age][context.heat],
+                                 cells.near[above_class][around_class],
+                                 cells.block[is_last][count - c][size_class(context.size, 6)],
+                                 cells.axis[axis][live.above_axes >> axis & 1][std::min(
+                                     around_axes >> 8 * axis & 7, 3u)][context.axes >> axis & 1],
+                                 cells.last[state_.last_signs[node] ? 1 + (context.age == 0) : 0]
+                                           [std::min(c, 4) - 1])) {
         code_row(node, axis, context);
         with_rows |= 1u << c;
       } else {
@@ -282,14 +287,14 @@ class Walk {
       const bool wanted = !wanted_live_.empty() && wanted_live_[0] == node;
       const int owed = with_rows || lives ? 0 : c + 1 < count ? 1 : 2;
       auto& cells = model_.live;
-      if (code_paced_bit(
-              coder_, wanted, cells.pace[context.height],
-              cells.weight[context.height]
-                          [size_class(tree_.weights[node] >> (context.height - 1), kWeights)],
-              cells.past[age_class(child)][size_class(child.heat / 2)],
-              cells.above[std::min(context.height, 3) - 1][size][(with_rows >> c & 1) + (with_rows >> c >> 1 & 1)],
-              cells.siblings[std::min(lives, 3)][std::min(deaths, 3)][owed],
-              cells.around[around][context.near], cells.shape[are_last][children])) {
+      if (code_paced_bit(coder_, wanted, cells.pace[context.height],
+                         cells.weight[context.height][size_class(
+                             tree_.weights[node] >> (context.height - 1), kWeights)],
+                         cells.past[age_class(child)][size_class(child.heat / 2)],
+                         cells.above[std::min(context.height, 3) - 1][size]
+                                    [(with_rows >> c & 1) + (with_rows >> c >> 1 & 1)],
+                         cells.siblings[std::min(lives, 3)][std::min(deaths, 3)][owed],
+                         cells.around[around][context.near], cells.shape[are_last][children])) {
         if constexpr (Coder::kEncodes) wanted_live_ = wanted_live_.subspan(1);
         enliven(node, std::min(context.size, 31u), context.axes);
         ++lives;
@@ -310,19 +315,21 @@ class Walk {
       const int last_sign = state_.last_signs[node] >> 2 * c & 3;
       auto& cells = model_.channel[c];
       const bool must = c + 1 == kChannels && !earlier;
-      if (must || code_paced_bit(coder_, value != 0, cells.pace[context.height], cells.height[context.height][earlier],
-                           cells.block[std::min(context.rows_in[c], 2)][std::min<int>(
-                               context.rows - context.rows_in[c], 2)][std::min(row_size, 3u)],
-                           cells.near[context.near][earlier],
-                           cells.last[state_.last_signs[node] != 0][last_sign != 0])) {
+      if (must || code_paced_bit(coder_, value != 0, cells.pace[context.height],
+                                 cells.height[context.height][earlier],
+                                 cells.block[std::min(context.rows_in[c], 2)][std::min<int>(
+                                     context.rows - context.rows_in[c], 2)][std::min(row_size, 3u)],
+                                 cells.near[context.near][earlier],
+                                 cells.last[state_.last_signs[node] != 0][last_sign != 0])) {
         const uint32_t magnitude = code_magnitude(std::abs(value), c, row_size, context);
         const auto trits = [](int pairs) { return (pairs & 3) + 3 * (pairs >> 2 & 3); };
         const int previous = context.signs >> 2 * c & 3;
         const int lead = c == 2 && !(signs & 3) ? 2 : 0;  // the earlier channel to compare with
-        const bool negative =
-            code_paced_bit(coder_, value < 0, model_.sign[c].pace, model_.sign[c].last[last_sign][std::min(context.age, 2)],
-                     model_.sign[c].row[trits(signs)][3 * previous + (context.signs >> lead & 3)],
-                     model_.sign[c].block[previous][axis == context.signs_axis]);
+        const bool negative = code_paced_bit(
+            coder_, value < 0, model_.sign[c].pace,
+            model_.sign[c].last[last_sign][std::min(context.age, 2)],
+            model_.sign[c].row[trits(signs)][3 * previous + (context.signs >> lead & 3)],
+            model_.sign[c].block[previous][axis == context.signs_axis]);
         value = negative ? -int32_t(magnitude) : int32_t(magnitude);
         row_size += std::min(magnitude, 1u << 16);
         signs |= (1 + negative) << 2 * c;
@@ -347,14 +354,16 @@ class Walk {
     int exponent = 0;
     for (; exponent < kMaxExponent; ++exponent) {
       auto& cells = model_.exponent[std::min(exponent, kExponents - 1)];
-      if (!code_paced_bit(coder_, magnitude >> exponent > 1, cells.pace[context.height], cells.height[channel][context.height],
-                    cells.near[context.near], cells.block[block], cells.row[channel][row],
-                    cells.past[context.heat]))
+      if (!code_paced_bit(coder_, magnitude >> exponent > 1, cells.pace[context.height],
+                          cells.height[channel][context.height], cells.near[context.near],
+                          cells.block[block], cells.row[channel][row], cells.past[context.heat]))
         break;
     }
     if (exponent == 0) return 1;
-    const uint32_t top = 2 + code_paced_bit(coder_, magnitude >> (exponent - 1) & 1,
-                                      model_.mantissa_pace[std::min(exponent, kExponents - 1)], model_.mantissa[std::min(exponent, kExponents - 1)]);
+    const uint32_t top =
+        2 + code_paced_bit(coder_, magnitude >> (exponent - 1) & 1,
+                           model_.mantissa_pace[std::min(exponent, kExponents - 1)],
+                           model_.mantissa[std::min(exponent, kExponents - 1)]);
     return top << (exponent - 1) | code_raw_bits(coder_, magnitude, exponent - 1);
   }
 
@@ -369,7 +378,8 @@ class Walk {
 };
 
 template <class Coder>
-GPU_CODEC_FLATTEN void code_frame(CoefficientCoder::State& state, Coder& coder, Coefficients& rows) {
+GPU_CODEC_FLATTEN void code_frame(CoefficientCoder::State& state, Coder& coder,
+                                  Coefficients& rows) {
   state.frame = uint16_t(state.frames++ % 65535 + 1);
   if (state.channels == 1) return Walk<Coder, 1>(state, coder, rows).run();
   Walk<Coder, 3>(state, coder, rows).run();

@@ -98,8 +98,7 @@ class WalkCoder {
       if (state.taken || std::exchange(state.asked, time_) == time_) return false;
       const int since = state.touched ? std::min(width_of(time_ - state.touched), 11) : 0;
       if (!code_bit(coder_, guess == node, rate, by_history_[kind][kinds_[0]][kinds_[1]],
-                          by_touch_[kind][since][state.pool],
-                          by_way_[kind][std::min(asked++, 7)][way]))
+                    by_touch_[kind][since][state.pool], by_way_[kind][std::min(asked++, 7)][way]))
         return false;
       kinds_ = {kind, kinds_[0]};
       return true;
@@ -188,9 +187,9 @@ void code_face_order(Coder& coder, const Surface& surface, Vertices& mesh) {
     int turn = 0;
     if constexpr (Coder::kEncodes) turn = (6 - surface.source_of_face[face] % 3 - entry) % 3;
     const auto exceeds = [&](int bound) {
-      return code_bit(
-          coder, turn > bound, falling_rate(64, 400, k), by_entry[bound][entry][exit],
-          by_history[bound][exit][turns[0]][turns[1]], by_novelty[bound][exit][novelty]);
+      return code_bit(coder, turn > bound, falling_rate(64, 400, k), by_entry[bound][entry][exit],
+                      by_history[bound][exit][turns[0]][turns[1]],
+                      by_novelty[bound][exit][novelty]);
     };
     turns = {exceeds(0) ? 1 + exceeds(1) : 0, turns[0]};
     const int first = (entry + turns[0]) % 3;

@@ -12,7 +12,6 @@
 
 namespace gpu_codec::mesh {
 
-
 template <class Coder>
 class SurfaceCoder {
  public:
@@ -203,7 +202,7 @@ class SurfaceCoder {
     const int end_angle = after.open ? after.angle : kBesideRim;
     const auto is = [&](Move asked) {
       return code_bit(coder_, move == asked, 8 * rate_, by_start_[asked][gate.angle][degree],
-                            by_end_[asked][end_angle][after_degree], by_loop_[asked][loop]);
+                      by_end_[asked][end_angle][after_degree], by_loop_[asked][loop]);
     };
     if (before.open && gate.before != slot && is(kBefore)) return kBefore;
     if (is(kNew)) return kNew;

@@ -35,10 +35,9 @@ struct QuickModel {
   GPU_CODEC_ALWAYS_INLINE uint32_t code_child(Coder& coder, uint32_t byte,
                                               const Views::Contexts& seen, int rate, int child,
                                               uint32_t earlier) {
-    return code_bit(coder, byte >> child & 1, rate,
-                          cells[views.context(seen, 3 * child, earlier)],
-                          cells[views.context(seen, 3 * child + 1, earlier)],
-                          cells[views.context(seen, 3 * child + 2, earlier)])
+    return code_bit(coder, byte >> child & 1, rate, cells[views.context(seen, 3 * child, earlier)],
+                    cells[views.context(seen, 3 * child + 1, earlier)],
+                    cells[views.context(seen, 3 * child + 2, earlier)])
            << child;
   }
 };
