@@ -1,5 +1,6 @@
 """Groups and clouds on the CPU, from the kernels of either `reference` or `native`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -134,7 +135,7 @@ class HostGroup:
         return Prediction(moved, _encode_color(self._color, samples, color), parted)
 
     def decode(
-        self, motion: Symbols | None, color: Symbols | None, dtype: type
+        self, motion: Symbols | None, color: Callable[[], Symbols] | None, dtype: type
     ) -> tuple[Array, Array, Array | None]:
         pose = self._pose
         vertices: np.ndarray
@@ -147,7 +148,7 @@ class HostGroup:
         colors = None
         if color is not None:
             self._color = self._color or _color_coder(self._kernels, self._tree, self._samples)
-            colors = _decode_color(self._color, color, len(self._samples.order))
+            colors = _decode_color(self._color, color(), len(self._samples.order))
             colors = colors.reshape(len(pose.faces), -1, 3)
         return vertices, pose.faces.copy(), colors
 

@@ -151,9 +151,12 @@ class MeshGroup(Protocol):
         """
 
     def decode(
-        self, motion: Symbols | None, color: Symbols | None, dtype: type
+        self, motion: Symbols | None, color: Callable[[], Symbols] | None, dtype: type
     ) -> tuple[Array, Array, Array | None]:
-        """Vertices, faces and colors, never written to again. A key frame has no motion."""
+        """Vertices, faces and colors, never written to again. A key frame has no motion.
+
+        `color` may wait for another thread, so it is called as late as can be.
+        """
 
 
 class Cloud(Protocol):

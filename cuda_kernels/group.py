@@ -4,6 +4,7 @@ The key frame builds every table and the encoder's buffers, so that even the fir
 neither allocates nor waits for them.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import cupy
@@ -91,7 +92,7 @@ class DeviceGroup:
         )
 
     def decode(
-        self, motion: Symbols | None, color: Symbols | None, dtype: type
+        self, motion: Symbols | None, color: Callable[[], Symbols] | None, dtype: type
     ) -> tuple[Array, Array, Array | None]:
         device, pose = self._device, self._pose
         layouts = [(pose.voxels.shape, dtype), (pose.faces.shape, np.int32)]
@@ -102,7 +103,7 @@ class DeviceGroup:
                     self._motion_decoder.decode(motion)
                     moved = self._motion_decoder.leaves, self._plan.leaves.of_item()
             if color is not None:
-                self._color_decoder.decode(color)
+                self._color_decoder.decode(color())
                 layouts.append((self._color_shape, np.uint8))
             with device.results(*layouts) as (vertices, faces, *colors):
                 with stage("motion transform"):

@@ -69,7 +69,8 @@ ELEMENT Gradient<L> gradient_at(const Tree& tree, int level, int32_t node, const
   const Row* const level_means = means + tree.level_starts[level];
   const Neighbors around = tree.neighbors[node];
   const auto beside = [&](int side) { return L::load(level_means[around.at[side]]); };
-  if (level + 1 == tree.depth) return central_gradient<L>(beside);
+  if (level + 1 == tree.depth)
+    return central_gradient<L>([&](int axis) { return beside(2 * axis + 1) - beside(2 * axis); });
   return fitted_gradient(L::load(means[node]), beside, tree.slopes[node]);
 }
 

@@ -89,9 +89,13 @@ KERNEL weigh_levels(const __grid_constant__ Tree tree, Levels levels, const uint
       if (is_last) tree.weights[child] = starts ? starts[leaf + 1] - starts[leaf] : 1;
     }
     tree.occupancy[block] = uint8_t(occupancy);
-    weigh_block(occupancy, level < spatial_depth, tree.weights + first,
-                is_last ? nullptr : centroids + first, tree.places + first, tree.weights[block],
-                centroids[block]);
+    const auto inside = [&](int c, int axis) -> int32_t {
+      return is_last ? kCubeMiddle : centroids[first + c].at[axis];
+    };
+    int32_t at[3];
+    tree.weights[block] = weigh_block(end - first, int32_t(occupancy), level < spatial_depth,
+                                      tree.weights + first, inside, tree.places + first, at);
+    centroids[block] = {{uint8_t(at[0]), uint8_t(at[1]), uint8_t(at[2])}};
   });
 }
 

@@ -1,12 +1,13 @@
 """Packets to frames (Algorithms 8 and 10)."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
-from cpu_fallback.interface import Array, KeyPose
+from cpu_fallback.interface import Array, KeyPose, Symbols
 from gpu_codec.backend import Backend, load_backend
 from gpu_codec.bitstream.key_header import KeyHeader, Limits
 from gpu_codec.bitstream.packet import Packet, Tag
@@ -154,21 +155,22 @@ class _Group:
         upsample = header.upsample if header.samples else 0
         pose = KeyPose(header.grid, voxels, faces, upsample, header.finer, profile.predictive)
         self._mesh = self._backend.start_group(pose)
-        color = None
         if self._mesh.color_tree is not None:
             self._color = profile.color_sections(self._mesh.color_tree, is_cloud=False)
-            color = self._color.read(packet.section(Tag.COLOR))
-        return self._mesh.decode(None, color, header.vertex_type)
+        return self._mesh.decode(None, self._start_color(packet), header.vertex_type)
 
     def _predicted_mesh(self, packet: Packet) -> Arrays:
+        color = self._start_color(packet)
         if self._motion is None:
             self._motion = self._profile.motion_sections(self._mesh.plan_motion(None))
-        motion, color = self._motion, self._color
-        color_symbols, motion_symbols = self._threads.run(
-            lambda: color and color.read(packet.section(Tag.COLOR)),
-            lambda: motion.read(packet.section(Tag.GEOMETRY)),
-        )
-        return self._mesh.decode(motion_symbols, color_symbols, self.header.vertex_type)
+        motion = self._motion.read(packet.section(Tag.GEOMETRY))
+        return self._mesh.decode(motion, color, self.header.vertex_type)
+
+    def _start_color(self, packet: Packet) -> Callable[[], Symbols] | None:
+        """Reads the color section on a spare thread, while the backend has other work."""
+        if self._color is None:
+            return None
+        return self._threads.start(partial(self._color.read, packet.section(Tag.COLOR))).result
 
     def _cloud(self, packet: Packet) -> Arrays:
         header, profile = self.header, self._profile

@@ -107,10 +107,10 @@ def test_the_largest_integers_overflow_nothing(backend, step):
             values = rng.choice([-(2**31), 2**31 - 1], (len(nodes), 3)).astype(np.int32)
             return Symbols(nodes, values, np.full(tree.depth, 16, np.uint8), (step,) * 3)
 
-        frames = [group.decode(None, extreme(group.color_tree), np.float64)]
+        frames = [group.decode(None, lambda: extreme(group.color_tree), np.float64)]
         motion_tree = group.plan_motion(None)
         frames += [
-            group.decode(extreme(motion_tree), extreme(group.color_tree), np.float64)
+            group.decode(extreme(motion_tree), lambda: extreme(group.color_tree), np.float64)
             for _ in range(4)
         ]
         return [gpu_codec.Frame(*map(to_host, arrays)) for arrays in frames]

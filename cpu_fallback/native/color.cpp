@@ -76,21 +76,22 @@ void average(const Voxels& voxels, const uint8_t* colors, int32_t first_voxel,
   }
 }
 
-void to_bytes(std::span<const Row> means, uint32_t* colors) {
-  for (size_t i = 0; i < means.size(); ++i) {
-    const int32_t* yuv = means[i].channel;
-    const Scalars rgb = yuv_to_rgb(Scalars::of(yuv[0], yuv[1], yuv[2]));
-    colors[i] = rgb[0] | rgb[1] << 8 | rgb[2] << 16;
+// A write of four bytes is the faster, but runs into the next color.
+void spread(std::span<const int32_t> seats, const uint32_t* leaves, uint8_t* colors) {
+  constexpr size_t kAhead = 96, kRun = 4;
+  size_t item = 0;
+  for (; item + kAhead < seats.size(); item += kRun) {
+    prefetch(leaves, seats[item + kAhead]);
+    UNROLL for (size_t i = item; i < item + kRun; ++i)
+        std::memcpy(colors + 3 * i, leaves + seats[i], 4);
   }
+  for (; item < seats.size(); ++item) std::memcpy(colors + 3 * item, leaves + seats[item], 3);
 }
 
 }  // namespace
 
 ColorCoder::ColorCoder(Workers& workers, const Tree& tree, const Voxels* voxels)
-    : workers_(workers),
-      voxels_(voxels),
-      leaves_(tree.level_size(tree.depth)),
-      signal_(make_color_coder(workers, tree)) {}
+    : workers_(workers), voxels_(voxels), signal_(make_color_coder(workers, tree)) {}
 
 Symbols ColorCoder::encode(const uint8_t* colors, const Quantizer& quantizer) {
   return signal_->encode(quantizer, [&](int32_t first, std::span<Row> means) {
@@ -99,24 +100,14 @@ Symbols ColorCoder::encode(const uint8_t* colors, const Quantizer& quantizer) {
 }
 
 void ColorCoder::decode(const SymbolsView& symbols, const int32_t* steps, uint8_t* colors) {
-  if (!leaf_colors_.size()) {
-    leaf_colors_ = Buffer<uint32_t>(leaves_);
-    if (voxels_) leaf_of_item_ = voxel_of_item(workers_, *voxels_);
+  if (!seat_of_item_.size()) {
+    seat_of_item_ = signal_->seat_leaves();
+    if (voxels_) seat_of_item_ = spread_over_items(workers_, *voxels_, seat_of_item_.data());
   }
-  uint32_t* const leaf_colors = leaf_colors_.data();
-  signal_->decode(symbols, steps, [&](int32_t first, std::span<const Row> means) {
-    run_vectorized(workers_.uses_avx2(), [&] { to_bytes(means, leaf_colors + first); });
-  });
-  const int32_t* const leaf_of = leaf_of_item_.data();
-  workers_.for_spans(items(), 1 << 15, [=](size_t begin, size_t end) {
-    const auto spread = [=, out = colors](auto color) {
-      // Each write of four bytes runs into the next color, so a span's last is cut short.
-      UNROLL for (size_t item = begin; item < end - 1; ++item)
-          std::memcpy(out + 3 * item, color(item), 4);
-      std::memcpy(out + 3 * (end - 1), color(end - 1), 3);
-    };
-    if (leaf_of) return spread([=](size_t item) { return leaf_colors + leaf_of[item]; });
-    spread([=](size_t item) { return leaf_colors + item; });
+  const uint32_t* const leaves = signal_->decode(symbols, steps);
+  const int32_t* const seats = seat_of_item_.data();
+  workers_.for_spans(seat_of_item_.size(), 1 << 15, [=](size_t begin, size_t end) {
+    spread({seats + begin, seats + end}, leaves, colors + 3 * begin);
   });
 }
 

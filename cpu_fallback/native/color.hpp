@@ -11,8 +11,6 @@ class ColorCoder {
   // With no `voxels`, it only decodes, to one color for each leaf.
   ColorCoder(Workers& workers, const Tree& tree, const Voxels* voxels);
 
-  size_t items() const { return voxels_ ? voxels_->order.size() : leaves_; }
-
   // `colors` holds three bytes for each item.
   Symbols encode(const uint8_t* colors, const Quantizer& quantizer);
   void decode(const SymbolsView& symbols, const int32_t* steps, uint8_t* colors);
@@ -20,10 +18,8 @@ class ColorCoder {
  private:
   Workers& workers_;
   const Voxels* voxels_;
-  size_t leaves_;
-  std::unique_ptr<AnySignalCoder> signal_;
-  Buffer<uint32_t> leaf_colors_;
-  Buffer<int32_t> leaf_of_item_;
+  std::unique_ptr<AnySignalCoder<ColorSignal>> signal_;
+  Buffer<int32_t> seat_of_item_;
 };
 
 }  // namespace gpu_codec

@@ -79,15 +79,23 @@ int64_t MotionCoder::parting_error(const Voxels& samples, const int32_t* faces, 
 
 template <class Real>
 void MotionCoder::decode(const SymbolsView& symbols, const int32_t* steps, Real* positions) {
-  signal_->decode(symbols, steps, [&](int32_t leaf, std::span<const Row> means) {
+  if (!seat_of_vertex_.size()) {
+    const Buffer<int32_t> seats = signal_->seat_leaves();
+    seat_of_vertex_ = Buffer<int32_t>(vertices());
+    for (size_t leaf = 0; leaf < seats.size(); ++leaf) {
+      for (int32_t i = starts_[leaf]; i < starts_[leaf + 1]; ++i)
+        seat_of_vertex_[order_[i]] = seats[leaf];
+    }
+  }
+  const Row* const leaves = signal_->decode(symbols, steps);
+  workers_.for_spans(vertices(), kVerticesPerSpan, [&](size_t begin, size_t end) {
     const Grid grid = grid_;  // a local copy cannot alias the output
-    for (const Row& moved : means) {
-      for (int32_t i = starts_[leaf], end = starts_[++leaf]; i < end; ++i) {
-        UNROLL for (int axis = 0; axis < 3; ++axis) {
-          const size_t at = 3 * size_t(order_[i]) + axis;
-          positions[at] =
-              Real(grid.to_user(voxel_center(key_voxels_[at]) + moved.channel[axis], axis));
-        }
+    for (size_t vertex = begin; vertex < end; ++vertex) {
+      const Row& moved = leaves[seat_of_vertex_[vertex]];
+      UNROLL for (int axis = 0; axis < 3; ++axis) {
+        const size_t at = 3 * vertex + axis;
+        positions[at] =
+            Real(grid.to_user(voxel_center(key_voxels_[at]) + moved.channel[axis], axis));
       }
     }
   });

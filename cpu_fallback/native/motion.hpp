@@ -41,7 +41,8 @@ class MotionCoder {
   Buffer<Row> displacements_;
   std::vector<Probe> probes_;
   bool has_probes_ = false;
-  std::unique_ptr<AnySignalCoder> signal_;
+  std::unique_ptr<AnySignalCoder<MotionSignal>> signal_;
+  Buffer<int32_t> seat_of_vertex_;
 };
 
 }  // namespace gpu_codec

@@ -17,11 +17,13 @@ struct Span {
   int level;
   int32_t begin, end;
   int32_t first_pack, end_pack, first_children;
+  int32_t first_seat;  // of its leaves, on the last level
 };
 
-template <int kBlocks>
+template <class Width>
 class Packs {
  public:
+  static constexpr int kBlocks = Width::kBlocks;
   static constexpr int kHeaviest = 4095;
 
   // Lanes past the last block repeat it. Masks have a bit for each lane that has its own.
@@ -40,6 +42,10 @@ class Packs {
     int16_t share[kBlocks], weight[kBlocks];
   };
 
+  struct PackNeighbors {
+    int32_t at[6][kBlocks];
+  };
+
   struct PackSlopes {
     int16_t of[6][3][kBlocks];
   };
@@ -48,7 +54,8 @@ class Packs {
     for (int level = 0; level < tree.depth; ++level) {
       const int32_t end = tree.level_starts[level + 1];
       for (int32_t begin = tree.level_starts[level]; begin < end; begin = spans.back().end)
-        spans.push_back({level, begin, begin + std::min(Span::kMostBlocks, end - begin), 0, 0, 0});
+        spans.push_back(
+            {level, begin, begin + std::min(Span::kMostBlocks, end - begin), 0, 0, 0, 0});
       first_span_.push_back(spans.size());
     }
     const std::vector<Counts> counts = lay_out();
@@ -57,6 +64,7 @@ class Packs {
       for_spans(level, [&](size_t number) {
         deal(spans[number], counts[number]);
         for (Pack& pack : of(spans[number])) weigh(level, pack, centroids.data());
+        if (tree.predictive) list_neighbors(spans[number]);
       });
       if (!tree.predictive || level + 1 == tree.depth) continue;
       for_spans(level, [&](size_t number) {
@@ -79,11 +87,29 @@ class Packs {
     });
   }
 
+  // Leaves are seated by pack, then by child, then by lane: the order in which they are decoded.
+  Buffer<int32_t> seat_leaves() const {
+    Buffer<int32_t> found(tree_.level_size(tree_.depth));
+    for_spans(tree_.depth - 1, [&](size_t number) {
+      int32_t seat = spans[number].first_seat;
+      for (const Pack& pack : of(spans[number])) {
+        for (int lane = 0, lanes = count_bits(pack.blocks); lane < lanes; ++lane) {
+          int32_t* const out = &found[pack.first[lane] - tree_.blocks()];
+          for (int c = 0, count = pack.count; c < count; ++c) out[c] = seat + c * kBlocks + lane;
+        }
+        seat += pack.count * kBlocks;
+      }
+    });
+    return found;
+  }
+
   std::vector<Span> spans;
   Buffer<Pack> packs;
   Buffer<Children> children;
-  Buffer<PackSlopes> slopes;  // per pack above the last level, if the tree is predictive
-  Buffer<uint16_t> seats;     // per block: kBlocks times its pack within its span, plus its lane
+  Buffer<PackNeighbors> neighbors;  // per pack, if the tree is predictive
+  Buffer<PackSlopes> slopes;        // per pack above the last level, if the tree is predictive
+  Buffer<uint16_t> seats;  // per block: kBlocks times its pack within its span, plus its lane
+  size_t leaf_seats = 0;
 
  private:
   using Counts = std::array<uint16_t, 9>;  // of a span's blocks, by their count of children
@@ -102,13 +128,18 @@ class Packs {
     for (size_t number = 0; number < spans.size(); ++number) {
       spans[number].first_pack = pack_count;
       spans[number].first_children = children_count;
+      spans[number].first_seat = int32_t(leaf_seats);
       for (int count = 1; count <= 8; ++count) {
+        if (spans[number].level + 1 == tree_.depth)
+          leaf_seats += count * kBlocks * packs_for(counts[number][count]);
         pack_count += packs_for(counts[number][count]);
         if (count > 1) children_count += count * packs_for(counts[number][count]);
       }
       spans[number].end_pack = pack_count;
     }
+    if (leaf_seats > INT32_MAX) throw std::bad_alloc();
     packs = Buffer<Pack>(pack_count);
+    neighbors = Buffer<PackNeighbors>(tree_.predictive ? pack_count : 0);
     children = Buffer<Children>(children_count);
     slopes =
         Buffer<PackSlopes>(tree_.predictive ? spans[first_span_[tree_.depth - 1]].first_pack : 0);
@@ -147,22 +178,48 @@ class Packs {
   }
 
   void weigh(int level, Pack& pack, Centroid* centroids) {
-    const bool is_last = level + 1 == tree_.depth, is_spatial = level < tree_.spatial_depth;
+    using Column = typename Width::Column;
     const int count = pack.count;
-    Children* const out = &children[pack.children];
-    for (int lane = 0; lane < kBlocks; ++lane) {
-      const int32_t node = pack.node[lane], *const weights = &tree_.weights[pack.first[lane]];
-      Place places[8];
-      int32_t weight;
-      weigh_block(tree_.occupancy[node], is_spatial, weights,
-                  is_last ? nullptr : centroids + pack.first[lane], places, weight,
-                  centroids[node]);
-      pack.heavy |= uint8_t((weight > kHeaviest) << lane);
-      for (int c = 0; c < count && count > 1; ++c) {
-        UNROLL for (int axis = 0; axis < 3; ++axis) out[c].offset[axis][lane] =
-            int8_t(places[c].offset[axis]);
-        out[c].share[lane] = places[c].share;
-        out[c].weight[lane] = int16_t(std::min(weights[c], kHeaviest));
+    Column weights[8], centroid[3];
+    for (int c = 0; c < count; ++c)
+      weights[c] = Width::collect([&](int lane) { return tree_.weights[pack.first[lane] + c]; });
+    const auto inside = [&](int c, int axis) {
+      if (level + 1 == tree_.depth) return Column(kCubeMiddle);
+      const auto word = [&](int lane) {
+        return std::bit_cast<int32_t>(centroids[pack.first[lane] + c]);
+      };
+      return Width::collect(word) >> 8 * axis & 0xFF;
+    };
+    struct {
+      Column offset[3], share;
+    } places[8];
+    const Column occupancy =
+        Width::collect([&](int lane) { return tree_.occupancy[pack.node[lane]]; });
+    int32_t totals[kBlocks], words[kBlocks];
+    Width::deposit(weigh_block(count, occupancy, level < tree_.spatial_depth, weights, inside,
+                               places, centroid),
+                   totals);
+    Width::deposit(centroid[0] + centroid[1] * 0x100 + centroid[2] * 0x10000, words);
+    UNROLL for (int lane = 0; lane < kBlocks; ++lane) {
+      centroids[pack.node[lane]] = std::bit_cast<Centroid>(words[lane]);
+      pack.heavy |= uint8_t((totals[lane] > kHeaviest) << lane);
+    }
+    for (int c = 0; c < count && count > 1; ++c) {
+      Children& out = children[pack.children + c];
+      UNROLL for (int axis = 0; axis < 3; ++axis)
+          Width::deposit(places[c].offset[axis], out.offset[axis]);
+      Width::deposit(places[c].share, out.share);
+      Width::deposit(lesser(weights[c], Column(kHeaviest)), out.weight);
+    }
+  }
+
+  // A copy in the order of packs, which every frame can then read from end to end.
+  void list_neighbors(const Span& span) {
+    for (const Pack& pack : of(span)) {
+      if (pack.count == 1) continue;
+      UNROLL for (int side = 0; side < 6; ++side) {
+        const auto at = [&](int lane) { return tree_.neighbors[pack.node[lane]].at[side]; };
+        Width::deposit(Width::collect(at), neighbors[index(pack)].at[side]);
       }
     }
   }

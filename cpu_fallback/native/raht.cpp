@@ -10,20 +10,16 @@ const std::array<std::array<Butterfly, 64>, 64> kLightButterflies = [] {
   return table;
 }();
 
-template <class Signal, class L>
-static std::unique_ptr<AnySignalCoder> make_coder(Workers& workers, const Tree& tree) {
-  constexpr bool kIsMotion = std::is_same_v<Signal, MotionSignal>;
-  if (auto wide = workers.uses_avx2() ? make_avx2_coder(workers, tree, kIsMotion) : nullptr)
+std::unique_ptr<AnySignalCoder<MotionSignal>> make_motion_coder(Workers& workers,
+                                                                const Tree& tree) {
+  if (auto wide = workers.uses_avx2() ? make_avx2_motion_coder(workers, tree) : nullptr)
     return wide;
-  return std::make_unique<SignalCoder<Signal, OneBlock<L>>>(workers, tree);
+  return std::make_unique<SignalCoder<MotionSignal, OneBlock<Lanes<int64_t>>>>(workers, tree);
 }
 
-std::unique_ptr<AnySignalCoder> make_motion_coder(Workers& workers, const Tree& tree) {
-  return make_coder<MotionSignal, Lanes<int64_t>>(workers, tree);
-}
-
-std::unique_ptr<AnySignalCoder> make_color_coder(Workers& workers, const Tree& tree) {
-  return make_coder<ColorSignal, ColorLanes>(workers, tree);
+std::unique_ptr<AnySignalCoder<ColorSignal>> make_color_coder(Workers& workers, const Tree& tree) {
+  if (auto wide = workers.uses_avx2() ? make_avx2_color_coder(workers, tree) : nullptr) return wide;
+  return std::make_unique<SignalCoder<ColorSignal, OneBlock<ColorLanes>>>(workers, tree);
 }
 
 }  // namespace gpu_codec

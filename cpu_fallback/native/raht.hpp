@@ -10,8 +10,8 @@ template <class Signal, class Width>
 class SignalCoder : public Synthesis<Signal, Width> {
   using Base = Synthesis<Signal, Width>;
   using Base::histories_, Base::kBlocks, Base::means_, Base::packs_, Base::slots_, Base::tree_;
-  using typename Base::Children, typename Base::Fill, typename Base::History, typename Base::One,
-      typename Base::Pack, typename Base::Wide;
+  using typename Base::Children, typename Base::History, typename Base::One, typename Base::Pack,
+      typename Base::Wide;
 
  public:
   using Base::Base;
@@ -123,10 +123,10 @@ class SignalCoder : public Synthesis<Signal, Width> {
                 1);
     std::vector<Nonzero> found;
     for (const Pack& pack : packs_.of(span)) {
-      Base::prefetch_ahead(pack, means_.data());
+      Base::prefetch_ahead(pack);
       if (pack.count == 1) {
         if (is_last) continue;
-        Base::hand_down(pack, means_.data(), 0);
+        Base::hand_down(pack);
         UNROLL for (int lane = 0; lane < kBlocks; ++lane) is_lonely[pack.first[lane]] =
             is_lonely[pack.node[lane]];
         continue;
@@ -148,7 +148,7 @@ class SignalCoder : public Synthesis<Signal, Width> {
       }
       if (is_last) continue;
       if (found.size() > before) Base::find_offsets(pack, gradient, history, offsets);
-      Base::place(pack, mean, offsets, means_.data(), 0);
+      Base::place_inner(pack, mean, offsets);
     }
     std::ranges::sort(found, {}, &Nonzero::node);
     return found;
@@ -181,7 +181,10 @@ class SignalCoder : public Synthesis<Signal, Width> {
   std::vector<uint8_t> is_lonely_;  // whether the block above has no nonzero
 };
 
-// Null where the build has no such code. Call it only if the CPU has AVX2.
-std::unique_ptr<AnySignalCoder> make_avx2_coder(Workers& workers, const Tree& tree, bool is_motion);
+// Null where the build has no such code. Call them only if the CPU has AVX2.
+std::unique_ptr<AnySignalCoder<MotionSignal>> make_avx2_motion_coder(Workers& workers,
+                                                                     const Tree& tree);
+std::unique_ptr<AnySignalCoder<ColorSignal>> make_avx2_color_coder(Workers& workers,
+                                                                   const Tree& tree);
 
 }  // namespace gpu_codec

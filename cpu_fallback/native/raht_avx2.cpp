@@ -5,13 +5,22 @@
 namespace gpu_codec {
 
 #ifdef __AVX2__
-std::unique_ptr<AnySignalCoder> make_avx2_coder(Workers& workers, const Tree& tree,
-                                                bool is_motion) {
-  if (is_motion) return std::make_unique<SignalCoder<MotionSignal, FourBlocks>>(workers, tree);
+std::unique_ptr<AnySignalCoder<MotionSignal>> make_avx2_motion_coder(Workers& workers,
+                                                                     const Tree& tree) {
+  return std::make_unique<SignalCoder<MotionSignal, FourBlocks>>(workers, tree);
+}
+
+std::unique_ptr<AnySignalCoder<ColorSignal>> make_avx2_color_coder(Workers& workers,
+                                                                   const Tree& tree) {
   return std::make_unique<SignalCoder<ColorSignal, EightBlocks>>(workers, tree);
 }
 #else
-std::unique_ptr<AnySignalCoder> make_avx2_coder(Workers&, const Tree&, bool) { return nullptr; }
+std::unique_ptr<AnySignalCoder<MotionSignal>> make_avx2_motion_coder(Workers&, const Tree&) {
+  return nullptr;
+}
+std::unique_ptr<AnySignalCoder<ColorSignal>> make_avx2_color_coder(Workers&, const Tree&) {
+  return nullptr;
+}
 #endif
 
 }  // namespace gpu_codec

@@ -13,7 +13,7 @@ namespace gpu_codec {
 template <class Width>
 class Sieve {
   using Wide = typename Width::Wide;
-  using Tables = Packs<Width::kBlocks>;
+  using Tables = Packs<Width>;
 
  public:
   explicit Sieve(const Quantizer& quantizer)

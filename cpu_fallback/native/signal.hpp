@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cpu_fallback/native/tree.hpp"
+#include "cuda_kernels/arithmetic/predict.h"
 #include "cuda_kernels/arithmetic/raht.h"
 
 namespace gpu_codec {
@@ -26,19 +27,26 @@ struct SymbolsView {
   Row row(size_t i) const { return {{values[3 * i], values[3 * i + 1], values[3 * i + 2], 0}}; }
 };
 
+// A decoded leaf: a displacement, or a color's red, green and blue bytes in a word.
+template <class Signal>
+using Leaf = std::conditional_t<std::is_same_v<Signal, ColorSignal>, uint32_t, Row>;
+
+// Writes the true means of a run of leaves, given the first one's number. Several threads call it.
+using Fill = std::function<void(int32_t, std::span<Row>)>;
+
 // Codes one signal on one tree, over the frames of one group, in one direction.
+template <class Signal>
 class AnySignalCoder {
  public:
-  // These two are called for runs of leaves, from several threads, with the first one's number.
-  using Fill = std::function<void(int32_t, std::span<Row>)>;
-  using Emit = std::function<void(int32_t, std::span<const Row>)>;
-
   virtual ~AnySignalCoder() = default;
   virtual Symbols encode(const Quantizer& quantizer, const Fill& fill) = 0;
-  virtual void decode(const SymbolsView& symbols, const int32_t* steps, const Emit& emit) = 0;
+
+  // The leaves last until the next call. They are in the coder's own order: see `seat_leaves`.
+  virtual const Leaf<Signal>* decode(const SymbolsView& symbols, const int32_t* steps) = 0;
+  virtual Buffer<int32_t> seat_leaves() const = 0;
 };
 
-std::unique_ptr<AnySignalCoder> make_motion_coder(Workers& workers, const Tree& tree);
-std::unique_ptr<AnySignalCoder> make_color_coder(Workers& workers, const Tree& tree);
+std::unique_ptr<AnySignalCoder<MotionSignal>> make_motion_coder(Workers& workers, const Tree& tree);
+std::unique_ptr<AnySignalCoder<ColorSignal>> make_color_coder(Workers& workers, const Tree& tree);
 
 }  // namespace gpu_codec

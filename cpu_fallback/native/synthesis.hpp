@@ -8,6 +8,7 @@
 
 #include "cpu_fallback/native/packs.hpp"
 #include "cpu_fallback/native/signal.hpp"
+#include "cuda_kernels/arithmetic/color.h"
 
 namespace gpu_codec {
 
@@ -27,7 +28,7 @@ constexpr auto kOwned = [] {
 }();
 
 template <class Signal, class Width>
-class Synthesis : public AnySignalCoder {
+class Synthesis : public AnySignalCoder<Signal> {
  public:
   Synthesis(Workers& workers, const Tree& tree)
       : tree_(tree),
@@ -36,43 +37,28 @@ class Synthesis : public AnySignalCoder {
         histories_(packs_.spans.size()),
         slots_(packs_.packs.size()) {}
 
-  void decode(const SymbolsView& symbols, const int32_t* steps, const Emit& emit) override {
+  const Leaf<Signal>* decode(const SymbolsView& symbols, const int32_t* steps) override {
+    if (!leaves_.size()) leaves_ = Buffer<Leaf<Signal>>(packs_.leaf_seats);
     const bool has_root = !symbols.nodes.empty() && symbols.nodes[0] == 0;
     code_root(symbols.blends[0], steps, [&](One) { return has_root ? symbols.row(0) : Row{}; });
     for (int level = 0; level < tree_.depth; ++level) {
       packs_.for_spans(level, [&](size_t number) {
-        const Span& span = packs_.spans[number];
-        History& history = histories_[number];
-        history.advance(symbols.blends[level]);
-        add_symbols(span, history, symbols, steps);
-        const bool is_last = level + 1 == tree_.depth;
-        const int32_t first = tree_.first_child[span.begin];
-        Row leaves[8 * Span::kMostBlocks];
-        Row* const rows = is_last ? leaves : &means_[first];
-        for (const Pack& pack : packs_.of(span)) {
-          prefetch_ahead(pack, means_.data());
-          if (pack.count == 1) {
-            hand_down(pack, rows, first);
-            continue;
-          }
-          Wide offsets[8];
-          const Wide mean = gather(means_.data(), pack.node);
-          find_offsets(pack, gradient(level, pack, mean, means_.data()), history, offsets);
-          place(pack, mean, offsets, rows, first);
-        }
-        if (is_last)
-          emit(first - tree_.blocks(),
-               std::span<const Row>(leaves, tree_.first_child[span.end] - first));
+        histories_[number].advance(symbols.blends[level]);
+        add_symbols(packs_.spans[number], histories_[number], symbols, steps);
+        decode_span(packs_.spans[number], histories_[number]);
       });
     }
+    return leaves_.data();
   }
+
+  Buffer<int32_t> seat_leaves() const override { return packs_.seat_leaves(); }
 
  protected:
   static constexpr int kBlocks = Width::kBlocks;
   using One = typename Width::One;
   using Wide = typename Width::Wide;
-  using Pack = typename Packs<kBlocks>::Pack;
-  using Children = typename Packs<kBlocks>::Children;
+  using Pack = typename Packs<Width>::Pack;
+  using Children = typename Packs<Width>::Children;
 
   // The details of one span, in the last frame and the one before. Many packs never have a
   // nonzero: those share the first eight slots, which stay zero.
@@ -118,23 +104,21 @@ class Synthesis : public AnySignalCoder {
   }
 
   // Hardware cannot foresee the order of packs, so each fetches its share of the next span's rows.
-  void prefetch_ahead(const Pack& pack, const Row* means) const {
-    UNROLL for (int lane = 0; lane < kBlocks; ++lane) {
-      const size_t node = size_t(pack.node[lane]) + Span::kMostBlocks;
-      prefetch(tree_.neighbors.data(), node);
-      if (lane % 2 == 0) prefetch(means, node);
-    }
+  void prefetch_ahead(const Pack& pack) const {
+    UNROLL for (int lane = 0; lane < kBlocks; lane += 2)
+        prefetch(means_.data(), size_t(pack.node[lane]) + Span::kMostBlocks);
   }
 
   Gradient<Wide> gradient(int level, const Pack& pack, Wide mean, const Row* means) const {
     if (!tree_.predictive) return {{Wide::all(0), Wide::all(0), Wide::all(0)}};
     const Row* const level_means = means + tree_.level_starts[level];
-    const Neighbors* const neighbors = tree_.neighbors.data();
-    const auto beside = [&](int side) {
-      return Width::gather(level_means,
-                           [&](int lane) { return neighbors[pack.node[lane]].at[side]; });
+    const auto on = [around = packs_.neighbors[packs_.index(pack)].at](int side) {
+      return [=](int lane) { return around[side][lane]; };
     };
-    if (level + 1 == tree_.depth) return central_gradient<Wide>(beside);
+    if (level + 1 == tree_.depth) {
+      return central_gradient<Wide>(
+          [&](int axis) { return Width::gather_gap(level_means, on(2 * axis), on(2 * axis + 1)); });
+    }
     const auto& stored = packs_.slopes[packs_.index(pack)];
     struct {
       decltype(Width::widen(stored.of[0][0])) of[6][3];
@@ -143,7 +127,8 @@ class Synthesis : public AnySignalCoder {
       UNROLL for (int axis = 0; axis < 3; ++axis) slopes.of[side][axis] =
           Width::widen(stored.of[side][axis]);
     }
-    return fitted_gradient(mean, beside, slopes);
+    return fitted_gradient(
+        mean, [&](int side) { return Width::gather(level_means, on(side)); }, slopes);
   }
 
   void find_offsets(const Pack& pack, const Gradient<Wide>& gradient, const History& history,
@@ -154,20 +139,24 @@ class Synthesis : public AnySignalCoder {
       offsets[c] = limited(spatial_offset(gradient, children[c]) + details[c], Signal::kLimit);
   }
 
-  // These two write the children's means to `rows`, which start at node `first`.
-  void place(const Pack& pack, Wide mean, const Wide* offsets, Row* rows, int32_t first) const {
+  // Calls put(c, mean) for each child.
+  void place(const Pack& pack, Wide mean, const Wide* offsets, auto put) const {
     const Children* const children = &packs_.children[pack.children];
     const int count = pack.count;
     Wide sum = Wide::all(0);
     for (int c = 0; c < count; ++c) sum = sum + offsets[c] * Width::widen(children[c].share);
     const Wide base = mean - round_shift(sum, kShareBits);
-    for (int c = 0; c < count; ++c)
-      scatter(limited(base + offsets[c], Signal::kLimit), rows, pack.first, c - first);
+    for (int c = 0; c < count; ++c) put(c, limited(base + offsets[c], Signal::kLimit));
   }
 
-  void hand_down(const Pack& pack, Row* rows, int32_t first) const {
-    const Row* const means = means_.data();
-    UNROLL for (int lane = 0; lane < kBlocks; ++lane) rows[pack.first[lane] - first] =
+  void place_inner(const Pack& pack, Wide mean, const Wide* offsets) const {
+    place(pack, mean, offsets,
+          [&, means = means_.data()](int c, Wide child) { scatter(child, means, pack.first, c); });
+  }
+
+  void hand_down(const Pack& pack) const {
+    Row* const means = means_.data();
+    UNROLL for (int lane = 0; lane < kBlocks; ++lane) means[pack.first[lane]] =
         means[pack.node[lane]];
   }
 
@@ -205,14 +194,43 @@ class Synthesis : public AnySignalCoder {
   }
 
   const Tree& tree_;
-  const Packs<kBlocks> packs_;
+  const Packs<Width> packs_;
   Buffer<Row> means_;  // each inner node's decoded mean
   std::vector<History> histories_;
   std::vector<uint16_t> slots_;  // where each pack's details are in its span's history
 
  private:
+  static void store_leaves(Wide means, Row* leaves) {
+    Width::scatter(means, leaves, [](int lane) { return lane; });
+  }
+
+  static void store_leaves(Wide means, uint32_t* leaves) {
+    const Wide rgb = yuv_to_rgb(means);
+    Width::deposit(rgb[0] + rgb[1] * 0x100 + rgb[2] * 0x10000, leaves);
+  }
+
+  void decode_span(const Span& span, const History& history) {
+    const bool is_last = span.level + 1 == tree_.depth;
+    Leaf<Signal>* next = leaves_.data() + span.first_seat;
+    const auto put_leaves = [&](int /*child*/, Wide means) {
+      store_leaves(means, std::exchange(next, next + kBlocks));
+    };
+    for (const Pack& pack : packs_.of(span)) {
+      prefetch_ahead(pack);
+      if (pack.count == 1) {
+        is_last ? put_leaves(0, gather(means_.data(), pack.node)) : hand_down(pack);
+        continue;
+      }
+      Wide offsets[8];
+      const Wide mean = gather(means_.data(), pack.node);
+      find_offsets(pack, gradient(span.level, pack, mean, means_.data()), history, offsets);
+      is_last ? place(pack, mean, offsets, put_leaves) : place_inner(pack, mean, offsets);
+    }
+  }
+
   void add_symbols(const Span& span, History& history, const SymbolsView& symbols,
                    const int32_t* steps) {
+    constexpr size_t kAhead = 4;
     const auto nodes = symbols.nodes;
     size_t next = std::ranges::lower_bound(nodes, tree_.first_child[span.begin]) - nodes.begin();
     const auto is_before = [&](int32_t end) { return next < nodes.size() && nodes[next] < end; };
@@ -220,6 +238,7 @@ class Synthesis : public AnySignalCoder {
       // A block has at most eight children, so this stride cannot overshoot.
       while (!is_before(tree_.first_child[node + 1]))
         node += 1 + (nodes[next] - tree_.first_child[node + 1]) / 8;
+      if (next + kAhead < nodes.size()) prefetch(tree_.weights.data(), nodes[next + kAhead]);
       Row integers[8];
       uint32_t sent = 0;
       for (; is_before(tree_.first_child[node + 1]); ++next) {
@@ -233,6 +252,7 @@ class Synthesis : public AnySignalCoder {
     }
   }
 
+  Buffer<Leaf<Signal>> leaves_;
   One root_ = One::all(0), older_root_ = One::all(0);  // its detail is its mean
 };
 

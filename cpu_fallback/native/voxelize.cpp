@@ -219,16 +219,17 @@ Voxels voxelize_points(Workers& workers, std::span<const Real> points, const Gri
 template Voxels voxelize_points(Workers&, std::span<const float>, const Grid&, int);
 template Voxels voxelize_points(Workers&, std::span<const double>, const Grid&, int);
 
-Buffer<int32_t> voxel_of_item(Workers& workers, const Voxels& voxels) {
+Buffer<int32_t> spread_over_items(Workers& workers, const Voxels& voxels, const int32_t* values) {
+  constexpr size_t kGrain = 1 << 13;
   Buffer<int32_t> found(voxels.order.size());
-  workers.for_spans(voxels.count(), 1 << 15, [&](size_t begin, size_t end) {
-    const int32_t *starts = voxels.starts.data(), *order = voxels.order.data();
-    int32_t* const out = found.data();
-    int32_t voxel = int32_t(begin);
-    for (int32_t i = starts[begin], stop = starts[end]; i < stop; ++i) {
-      out[order[i]] = voxel;
-      voxel += i + 1 == starts[voxel + 1];
-    }
+  const int32_t *const starts = voxels.starts.data(), *const order = voxels.order.data();
+  workers.for_spans(found.size(), kGrain, [&, out = found.data()](size_t begin, size_t end) {
+    // Marking where voxels start spares a loop over each one's few items.
+    const int32_t* start = std::upper_bound(starts, starts + voxels.count(), int32_t(begin));
+    const int32_t* value = values + (start - starts - 1);
+    uint8_t is_start[kGrain] = {};
+    for (; size_t(*start) < end; ++start) is_start[*start - begin] = 1;
+    UNROLL for (size_t i = begin; i < end; ++i) out[order[i]] = *(value += is_start[i - begin]);
   });
   return found;
 }

@@ -30,7 +30,7 @@ Voxels voxelize_samples(Workers& workers, const int32_t* corners, std::span<cons
 template <class Real>
 Voxels voxelize_points(Workers& workers, std::span<const Real> points, const Grid& grid, int depth);
 
-// The paper's I_v.
-Buffer<int32_t> voxel_of_item(Workers& workers, const Voxels& voxels);
+// For each item, its voxel's entry in `values`.
+Buffer<int32_t> spread_over_items(Workers& workers, const Voxels& voxels, const int32_t* values);
 
 }  // namespace gpu_codec

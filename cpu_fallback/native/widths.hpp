@@ -1,7 +1,8 @@
 // The ways to fill a register: with one block's channels, or with one channel of several blocks.
 //
-// `Wide` holds the channels of kBlocks blocks, and `One` those of a single block. `at(lane)` gives
-// a lane's index into an array of rows. Where lanes share an index, `scatter` keeps the lowest.
+// `Wide` holds the channels of kBlocks blocks, `One` those of a single block, and `Column` one
+// integer for each block. `at(lane)` gives a lane's index into an array of rows. Where lanes share
+// an index, `scatter` keeps the lowest.
 #pragma once
 
 #include "cpu_fallback/native/simd.hpp"
@@ -18,9 +19,18 @@ struct OneBlock {
   static constexpr int kBlocks = 1;
   using One = L;
   using Wide = L;
+  using Column = int32_t;
 
+  static Column collect(auto of) { return of(0); }
+  template <class T>
+  static void deposit(Column column, T* out) {
+    *out = T(column);
+  }
   static int16_t widen(const auto* factors) { return *factors; }
   static L gather(const Row* rows, auto at) { return L::load(rows[at(0)]); }
+  static L gather_gap(const Row* rows, auto from, auto to) {
+    return gather(rows, to) - gather(rows, from);
+  }
   static void scatter(L value, Row* rows, auto at) { store(value, rows[at(0)]); }
   static L get(const L& value, int /*lane*/) { return value; }
   static void set(L& value, int /*lane*/, L part) { value = part; }
@@ -57,10 +67,13 @@ struct Ints {
   Ints(__m256i given) : lanes(given) {}
   Ints(int32_t value) : lanes(_mm256_set1_epi32(value)) {}
 
+  __m128i low() const { return _mm256_castsi256_si128(lanes); }
+  __m128i high() const { return _mm256_extracti128_si256(lanes, 1); }
   Ints operator+(Ints b) const { return _mm256_add_epi32(lanes, b.lanes); }
   Ints operator-(Ints b) const { return _mm256_sub_epi32(lanes, b.lanes); }
   Ints operator-() const { return Ints(0) - *this; }
   Ints operator*(Ints b) const { return _mm256_mullo_epi32(lanes, b.lanes); }
+  Ints operator&(Ints b) const { return _mm256_and_si256(lanes, b.lanes); }
   Ints operator>>(int bits) const { return _mm256_srai_epi32(lanes, bits); }
 };
 
@@ -90,6 +103,38 @@ inline Reals floor(Reals a) { return _mm256_floor_pd(a.lanes); }
 inline Reals lesser(Reals a, Reals b) { return _mm256_min_pd(a.lanes, b.lanes); }
 inline Reals greater(Reals a, Reals b) { return _mm256_max_pd(a.lanes, b.lanes); }
 
+inline Ints share_of(Ints part, Ints whole) {
+  const auto quotient = [](Reals above, Reals below) {
+    return ((above * double(1 << kShareBits) + (below >> 1)) / below).integers();
+  };
+  return _mm256_set_m128i(quotient(part.high(), whole.high()), quotient(part.low(), whole.low()));
+}
+
+// A column in Ints. With four blocks, its halves are the same.
+template <int kLanes>
+struct IntColumns {
+  static constexpr int kBlocks = kLanes;
+  using Column = Ints;
+
+  static Ints collect(auto of) {
+    const auto four = [&](int at) {
+      return _mm_setr_epi32(of(at), of(at + 1), of(at + 2), of(at + 3));
+    };
+    return _mm256_set_m128i(four(kBlocks - 4), four(0));
+  }
+
+  // The values must fit T.
+  template <class T>
+  static void deposit(Ints column, T* out) {
+    const __m128i shorts = _mm_packs_epi32(column.low(), column.high());
+    const __m256i packed =
+        sizeof(T) == 4
+            ? column.lanes
+            : _mm256_castsi128_si256(sizeof(T) == 2 ? shorts : _mm_packs_epi16(shorts, shorts));
+    std::memcpy(out, &packed, kBlocks * sizeof(T));
+  }
+};
+
 // fit_plane, for four blocks at a time.
 template <int kBlocks>
 void fit_planes(const int32_t (&to)[6][3][kBlocks], int16_t (&slopes)[6][3][kBlocks]) {
@@ -110,8 +155,7 @@ void fit_planes(const int32_t (&to)[6][3][kBlocks], int16_t (&slopes)[6][3][kBlo
 }
 
 // For motion.
-struct FourBlocks {
-  static constexpr int kBlocks = 4;
+struct FourBlocks : IntColumns<4> {
   using One = Lanes<int64_t>;
   using Wide = Lanes<Reals>;
 
@@ -123,6 +167,10 @@ struct FourBlocks {
     UNROLL for (int i = 0; i < 4; ++i) v[i] = reinterpret_cast<const __m128*>(rows)[at(i)];
     _MM_TRANSPOSE4_PS(v[0], v[1], v[2], v[3]);
     return Wide::of(_mm_castps_si128(v[0]), _mm_castps_si128(v[1]), _mm_castps_si128(v[2]));
+  }
+
+  static Wide gather_gap(const Row* rows, auto from, auto to) {
+    return gather(rows, to) - gather(rows, from);
   }
 
   static void scatter(Wide value, Row* rows, auto at) {
@@ -143,8 +191,7 @@ struct FourBlocks {
 };
 
 // For color.
-struct EightBlocks {
-  static constexpr int kBlocks = 8;
+struct EightBlocks : IntColumns<8> {
   using One = ColorLanes;
   using Wide = Lanes<Ints>;
 
@@ -154,11 +201,11 @@ struct EightBlocks {
   }
 
   static Wide gather(const Row* rows, auto at) {
-    const auto* from = reinterpret_cast<const __m128i*>(rows);
-    __m256i v[4];
-    UNROLL for (int i = 0; i < 4; ++i) v[i] = _mm256_set_m128i(from[at(i + 4)], from[at(i)]);
-    transpose(v);
-    return Wide::of(v[0], v[1], v[2]);
+    return channels_of([&](int i) { return two_rows(rows, at, i); });
+  }
+
+  static Wide gather_gap(const Row* rows, auto from, auto to) {
+    return channels_of([&](int i) { return two_rows(rows, to, i) - two_rows(rows, from, i); });
   }
 
   static void scatter(Wide value, Row* rows, auto at) {
@@ -179,6 +226,18 @@ struct EightBlocks {
   }
 
  private:
+  static Ints two_rows(const Row* rows, auto at, int lane) {
+    const auto* from = reinterpret_cast<const __m128i*>(rows);
+    return _mm256_set_m128i(from[at(lane + 4)], from[at(lane)]);
+  }
+
+  static Wide channels_of(auto pair) {
+    __m256i v[4];
+    UNROLL for (int i = 0; i < 4; ++i) v[i] = pair(i).lanes;
+    transpose(v);
+    return Wide::of(v[0], v[1], v[2]);
+  }
+
   // Four by four, in each half.
   static void transpose(__m256i (&v)[4]) {
     const __m256i a = _mm256_unpacklo_epi32(v[0], v[1]), b = _mm256_unpackhi_epi32(v[0], v[1]);

@@ -46,13 +46,12 @@ ELEMENT Gradient<L> fitted_gradient(L mean, Beside beside, const S& slopes) {
   return gradient;
 }
 
-// The last level holds three blocks in four, and a fit gains under 1 % there.
-template <class L, class Beside>
-ELEMENT Gradient<L> central_gradient(Beside beside) {
+// The last level holds three blocks in four, and a fit gains under 1 % there. `across(axis)` is the
+// mean of the neighbor after a node, less that of the one before.
+template <class L, class Across>
+ELEMENT Gradient<L> central_gradient(Across across) {
   Gradient<L> gradient;
-  UNROLL for (int a = 0; a < 3; ++a) {
-    gradient.along[a] = (beside(2 * a + 1) - beside(2 * a)) * 5 >> 3;
-  }
+  UNROLL for (int a = 0; a < 3; ++a) gradient.along[a] = across(a) * 5 >> 3;
   return gradient;
 }
 

@@ -10,6 +10,7 @@ namespace gpu_codec {
 
 constexpr int kShareBits = 12;  // a block's shares add up to 2^12
 constexpr int kCubeBits = 7;    // a node's cube is 2^7 across, for centroids and slopes
+constexpr int kCubeMiddle = 1 << (kCubeBits - 1);  // a leaf's centroid
 
 // Where a node stands in its block.
 struct alignas(8) Place {
@@ -32,38 +33,40 @@ struct alignas(4) Slopes {
   int16_t of[6][3];
 };
 
-// Fills in a block's places, and its parent's weight and centroid. `centroids` is null for leaves.
+ELEMENT int32_t share_of(int32_t part, int32_t whole) {
+  return int32_t(((int64_t(part) << kShareBits) + whole / 2) / whole);
+}
+
+// Fills in the places of a block's `count` children, and its own centroid. Returns its weight.
+//
+// T is int32_t, or that of several blocks. `inside(c, axis)` is a child's centroid in its own cube.
 // A block that is not `spatial` only tells apart vertices in one voxel.
-ELEMENT void weigh_block(uint32_t occupancy, bool spatial, const int32_t* weights,
-                         const Centroid* centroids, Place* places, int32_t& weight,
-                         Centroid& centroid) {
-  constexpr int kHalf = 1 << (kCubeBits - 1);
-  const int count = count_bits(occupancy);
-  int64_t total = 0;
-  for (int c = 0; c < count; ++c) total += weights[c];
-  int64_t before = 0;
-  int32_t shared = 0, moment[3] = {0, 0, 0};
-  for (int c = 0; c < count; ++c, occupancy &= occupancy - 1) {
-    const int octant = count_bits((occupancy - 1) & ~occupancy);
-    before += weights[c];
-    const int32_t share = int32_t(((before << kShareBits) + total / 2) / total) - shared;
-    shared += share;
-    places[c].share = int16_t(share);
+template <class T, class Inside, class P>
+ELEMENT T weigh_block(int count, T occupancy, bool spatial, const T* weights, Inside inside,
+                      P* places, T (&centroid)[3]) {
+  using Field = decltype(P::share);
+  T total = 0, before = 0, shared = 0, moment[3] = {0, 0, 0};
+  for (int c = 0; c < count; ++c) total = total + weights[c];
+  for (int c = 0; c < count; ++c) {
+    const T octant_bit = occupancy & -occupancy;
+    occupancy = occupancy - octant_bit;
+    before = before + weights[c];
+    const T share = share_of(before, total) - shared;
+    shared = shared + share;
+    places[c].share = Field(share);
     UNROLL for (int axis = 0; axis < 3; ++axis) {
-      const int inside = centroids ? centroids[c].at[axis] : kHalf;
-      const int at = spatial ? (octant >> (2 - axis) & 1) * kHalf + inside / 2 : kHalf;
-      places[c].offset[axis] = int16_t(at);
-      moment[axis] += share * at;
+      const T is_upper = lesser(octant_bit & (0xAACCF0 >> 8 * axis & 0xFF), T(1));
+      const T at = spatial ? is_upper * kCubeMiddle + (inside(c, axis) >> 1) : T(kCubeMiddle);
+      places[c].offset[axis] = Field(at);
+      moment[axis] = moment[axis] + share * at;
     }
   }
-  weight = int32_t(total);
   UNROLL for (int axis = 0; axis < 3; ++axis) {
-    moment[axis] = (moment[axis] + (1 << (kShareBits - 1))) >> kShareBits;
-    centroid.at[axis] = uint8_t(moment[axis]);
+    centroid[axis] = (moment[axis] + (1 << (kShareBits - 1))) >> kShareBits;
+    for (int c = 0; c < count; ++c)
+      places[c].offset[axis] = Field(places[c].offset[axis] - centroid[axis]);
   }
-  for (int c = 0; c < count; ++c) {
-    UNROLL for (int axis = 0; axis < 3; ++axis) places[c].offset[axis] -= int16_t(moment[axis]);
-  }
+  return total;
 }
 
 // The neighbors of the child `self` in `octant` of node `parent`. `occupancy` and `first_child`
@@ -74,12 +77,13 @@ ELEMENT Neighbors child_neighbors(int32_t parent, const Neighbors& around, int o
   Neighbors found;
   UNROLL for (int side = 0; side < 6; ++side) {
     const int axis_bit = 4 >> (side / 2), mirrored = octant ^ axis_bit;
-    const bool outside = bool(octant & axis_bit) == bool(side & 1);
-    const int32_t block = outside ? around.at[side] : parent;
+    // In arithmetic, for a CPU would guess wrong at these choices half of the time.
+    const int32_t outside = bool(octant & axis_bit) == bool(side & 1);
+    const int32_t block = parent + ((around.at[side] - parent) & -outside);
     const uint32_t children = occupancy[block];
-    const bool exists = (children >> mirrored & 1) & !(outside & (block == parent));
+    const int32_t exists = children >> mirrored & 1 & ~(outside & (block == parent));
     const int32_t index = first_child[block] - base + count_bits(children & ((1u << mirrored) - 1));
-    found.at[side] = exists ? index : self;
+    found.at[side] = self + ((index - self) & -exists);
   }
   return found;
 }
