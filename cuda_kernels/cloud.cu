@@ -1,8 +1,8 @@
 // The steps that only point clouds take, and the survey of a key frame's extent.
 #include "arithmetic/grid.h"
 #include "arithmetic/morton.h"
-#include "arithmetic/tree.h"
 #include "scan.cuh"
+#include "tree.cuh"
 #include "views.cuh"
 
 using namespace gpu_codec;

@@ -23,7 +23,7 @@ KERNEL sample_faces(Numbers uvs, Numbers uv_faces, Pixels image, int32_t height,
                     int32_t wrap_v, int32_t upsample, int32_t count, const Report* report,
                     uint8_t* colors) {
   if (report && report->rejected) return;
-  // A plane costs doubles and 64-bit divisions, so the tile works out each of its faces' once.
+  // A plane costs divisions of doubles, so the tile works out each of its faces' once.
   __shared__ UvPlane planes[kThreads / 3 + 2][2];
   const int32_t per_face = (upsample + 1) * (upsample + 2) / 2;
   const int32_t first_sample = blockIdx.x * kThreads, first_face = first_sample / per_face;
@@ -39,8 +39,11 @@ KERNEL sample_faces(Numbers uvs, Numbers uv_faces, Pixels image, int32_t height,
   if (sample >= count) return;
   const UvPlane* const plane = planes[sample / per_face - first_face];
   const GridPoint at = grid_point(sample % per_face, upsample);
-  const auto texel = [&](int32_t row, int32_t column) { return image.at(row, column); };
-  put_color(colors, sample,
-            sample_texture(texel, image.columns, height, plane[0].at(at.i, at.j, wrap_u),
-                           plane[1].at(at.i, at.j, wrap_v)));
+  // v runs upward.
+  const Taps x(Taps::position(plane[0].at(at.i, at.j, wrap_u), image.columns), image.columns);
+  const Taps y(Taps::position(kUvOne - plane[1].at(at.i, at.j, wrap_v), height), height);
+  const auto texel = [&](int row, int column) {
+    return image.at(row ? y.second : y.first, column ? x.second : x.first);
+  };
+  put_color(colors, sample, blend_texels(texel, x.weight, y.weight));
 }

@@ -60,4 +60,21 @@ ELEMENT void ascend(const Tree& tree, Levels levels, Visit visit) {
   }
 }
 
+// The neighbors of the child `self` in `octant` of node `parent`. `occupancy` and `first_child`
+// start at the parent's level, and `base` is what `first_child` calls the next level's first node.
+ELEMENT Neighbors child_neighbors(int32_t parent, const Neighbors& around, int octant, int32_t self,
+                                  const uint8_t* occupancy, const int32_t* first_child,
+                                  int32_t base) {
+  Neighbors found;
+  UNROLL for (int side = 0; side < 6; ++side) {
+    const bool outside = is_outside(octant, side);
+    const int32_t block = outside ? around.at[side] : parent;
+    const uint32_t children = outside && block == parent ? 0 : occupancy[block];
+    const uint32_t bit = 1u << mirrored(octant, side);
+    found.at[side] =
+        children & bit ? first_child[block] - base + count_bits(children & (bit - 1)) : self;
+  }
+  return found;
+}
+
 }  // namespace gpu_codec

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpu_codec
+from cpu_fallback import reference
 from cpu_fallback.host import HostBackend
 from cpu_fallback.native import Kernels
 from gpu_codec import BackendError, Encoder, Frame, Settings
@@ -41,12 +42,23 @@ def test_a_voxel_of_very_many_samples_matches(backend):
     assert_matches_numpy(clips.knot(2, 60, 8), Settings(depth=1, color_step=1), backend)
 
 
+@pytest.mark.parametrize("depth", [10, 13, 20])
+def test_a_crowd_in_a_corner_of_its_cube_is_sorted(depth):
+    rng = np.random.default_rng(depth)
+    spreads = np.repeat([1 << depth, 200, 20, 1], [500, 40_000, 40_000, 40_000])
+    cells = rng.permutation(rng.integers(0, spreads[:, None], (len(spreads), 3), np.int32))
+    found, wanted = Kernels(2).voxelize_cells(cells, depth), reference.voxelize_cells(cells, depth)
+    for name in wanted._fields:
+        np.testing.assert_array_equal(getattr(found, name), getattr(wanted, name))
+
+
 @others
 @pytest.mark.parametrize("wrap", ["repeat", "clamp", "mirror"])
-def test_texture_samples_match(backend, wrap):
+@pytest.mark.parametrize("size", [(5, 9), (1, 1), (2, 1)])
+def test_texture_samples_match(backend, wrap, size):
     rng = np.random.default_rng(1)
     uvs = np.concatenate([rng.uniform(-2, 3, (30, 2)), [[0, 0], [1, 1], [1e30, -1e30]]])
-    image = rng.integers(0, 256, (5, 9, 3), np.uint8)
+    image = rng.integers(0, 256, (*size, 3), np.uint8)
     frame = Frame.from_texture(
         np.zeros((33, 3)), rng.integers(0, 33, (50, 3)), uvs, image, wrap=wrap
     )

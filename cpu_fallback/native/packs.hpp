@@ -43,7 +43,7 @@ class Packs {
   };
 
   struct PackNeighbors {
-    int32_t at[6][kBlocks];
+    RowOffset at[6][kBlocks];
   };
 
   struct PackSlopes {
@@ -217,9 +217,10 @@ class Packs {
   void list_neighbors(const Span& span) {
     for (const Pack& pack : of(span)) {
       if (pack.count == 1) continue;
-      UNROLL for (int side = 0; side < 6; ++side) {
-        const auto at = [&](int lane) { return tree_.neighbors[pack.node[lane]].at[side]; };
-        Width::deposit(Width::collect(at), neighbors[index(pack)].at[side]);
+      PackNeighbors& out = neighbors[index(pack)];
+      for (int lane = 0; lane < kBlocks; ++lane) {
+        const Neighbors around = tree_.neighbors[pack.node[lane]];
+        UNROLL for (int side = 0; side < 6; ++side) out.at[side][lane] = RowOffset(around.at[side]);
       }
     }
   }

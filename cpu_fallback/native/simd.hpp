@@ -6,6 +6,13 @@
 #include "cpu_fallback/native/prefetch.hpp"
 #include "cuda_kernels/arithmetic/lanes.h"
 
+// GCC unrolls a short loop before it would have vectorized it.
+#if defined(__GNUC__) && !defined(__clang__)
+#define KEEP_LOOP _Pragma("GCC unroll 1")
+#else
+#define KEEP_LOOP
+#endif
+
 namespace gpu_codec {
 
 static_assert(std::endian::native == std::endian::little, "colors are moved as words");
@@ -53,49 +60,11 @@ inline void store(ColorLanes value, Row& row) {
   *reinterpret_cast<ColorLanes::InMemory*>(&row) = value.lane;
 }
 
-using Bytes = uint8_t __attribute__((vector_size(16)));
-
-// Reads four bytes, of which the last is ignored.
-inline ColorLanes widen_bytes(const uint8_t* bytes) {
-  using Shorts = uint16_t __attribute__((vector_size(16)));
-  int32_t word;
-  std::memcpy(&word, bytes, 4);
-  const auto shorts = std::bit_cast<Shorts>(
-      __builtin_shufflevector(std::bit_cast<Bytes>(ColorLanes::Vector{word}), Bytes{}, 0, 16, 1, 17,
-                              2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23));
-  return {std::bit_cast<ColorLanes::Vector>(
-      __builtin_shufflevector(shorts, Shorts{}, 0, 8, 1, 9, 2, 10, 3, 11))};
-}
-
-// Writes four bytes, of which the last means nothing.
-inline void narrow_bytes(ColorLanes values, uint8_t* bytes) {
-  const auto all = std::bit_cast<Bytes>(values.lane);
-  const Bytes packed = __builtin_shufflevector(all, all, 0, 4, 8, 12, -1, -1, -1, -1, -1, -1, -1,
-                                               -1, -1, -1, -1, -1);
-  std::memcpy(bytes, &packed, 4);
-}
-
 #else
 
 using ColorLanes = Lanes<int32_t>;
 
-inline ColorLanes widen_bytes(const uint8_t* bytes) {
-  return ColorLanes::of(bytes[0], bytes[1], bytes[2]);
-}
-
-inline void narrow_bytes(ColorLanes values, uint8_t* bytes) {
-  for (int c = 0; c < 3; ++c) bytes[c] = uint8_t(values[c]);
-}
-
 #endif
-
-// The color at `index` in an array whose last index is `last`, reading nothing past its end.
-inline ColorLanes load_color(const uint8_t* colors, size_t index, size_t last) {
-  const uint8_t* bytes = colors + 3 * index;
-  if (index == last) [[unlikely]]
-    return ColorLanes::of(bytes[0], bytes[1], bytes[2]);
-  return widen_bytes(bytes);
-}
 
 #if defined(__GNUC__) && defined(__x86_64__)
 

@@ -109,16 +109,55 @@ void Tree::weigh(Workers& workers, const int32_t* starts) {
   }
 }
 
+// A child's six sides, and two to spare, are the lanes of one vector.
+constexpr int kSideLanes = 8;
+
+// By octant: all ones where the neighbor is in the next block, and its bit of that block's
+// occupancy.
+constexpr auto kSides = [] {
+  struct Sides {
+    int32_t outside[kSideLanes], bit[kSideLanes];
+  };
+  std::array<Sides, 8> table{};
+  for (int octant = 0; octant < 8; ++octant) {
+    for (int side = 0; side < 6; ++side) {
+      table[octant].outside[side] = -is_outside(octant, side);
+      table[octant].bit[side] = 1 << mirrored(octant, side);
+    }
+  }
+  return table;
+}();
+
+// Unlike the instruction, this vectorizes.
+static int32_t count_byte_bits(int32_t bits) {
+  bits -= bits >> 1 & 0x55;
+  bits = (bits & 0x33) + (bits >> 2 & 0x33);
+  return (bits + (bits >> 4)) & 0x0F;
+}
+
 void find_child_neighbors(Workers& workers, size_t blocks, const Neighbors* around,
                           const uint8_t* occupancy, const int32_t* first_child,
                           Neighbors* children) {
   workers.for_spans(blocks, kBlocksPerSpan, [=](size_t begin, size_t end) {
     const int32_t base = first_child[0];
     for (size_t block = begin; block < end; ++block) {
-      int32_t child = first_child[block] - base;
-      for (uint32_t left = occupancy[block]; left; left &= left - 1, ++child) {
-        children[child] = child_neighbors(int32_t(block), around[block], std::countr_zero(left),
-                                          child, occupancy, first_child, base);
+      int32_t their_masks[kSideLanes] = {}, their_firsts[kSideLanes] = {};
+      UNROLL for (int side = 0; side < 6; ++side) {
+        const size_t other = around[block].at[side];
+        their_masks[side] = occupancy[other] & -int32_t(other != block);
+        their_firsts[side] = first_child[other];
+      }
+      const int32_t own_mask = occupancy[block], own_first = first_child[block];
+      for (int32_t left = own_mask, child = own_first; left; left &= left - 1, ++child) {
+        const auto& [outside, bit] = kSides[std::countr_zero(uint32_t(left))];
+        int32_t found[kSideLanes];
+        KEEP_LOOP for (int side = 0; side < kSideLanes; ++side) {
+          const int32_t mask = own_mask ^ ((own_mask ^ their_masks[side]) & outside[side]);
+          const int32_t first = own_first ^ ((own_first ^ their_firsts[side]) & outside[side]);
+          const int32_t index = first + count_byte_bits(mask & (bit[side] - 1));
+          found[side] = (mask & bit[side] ? index : child) - base;
+        }
+        std::memcpy(&children[child - base], found, sizeof(Neighbors));
       }
     }
   });

@@ -38,6 +38,8 @@ template <class Code>
 struct Items {
   Code* codes;
   int32_t* order;
+
+  Items operator+(size_t skipped) const { return {codes + skipped, order + skipped}; }
 };
 
 // A stable sort of `count` items by their low `bits`.
@@ -71,6 +73,30 @@ void sort_bucket(Items<Code> items, Items<Code> scratch, size_t count, int bits)
         scratch.order[to] = items.order[i];
       }
     }
+  }
+}
+
+// As sort_bucket. A scene that fills little of its cube has few buckets, too large for the cache,
+// and those are first dealt again.
+template <class Code>
+void sort_any_bucket(Items<Code> items, Items<Code> scratch, size_t count, int bits) {
+  if (count < (1 << 15) || bits <= kMaxBucketBits) return sort_bucket(items, scratch, count, bits);
+  const int digit_bits = std::min(bits - kMaxBucketBits, 12), low_bits = bits - digit_bits;
+  const auto digit = [=](Code code) { return code >> low_bits & ((1u << digit_bits) - 1); };
+  std::vector<uint32_t> next(size_t{1} << digit_bits);
+  for (size_t i = 0; i < count; ++i) ++next[digit(items.codes[i])];
+  std::exclusive_scan(next.begin(), next.end(), next.begin(), 0u);
+  for (size_t i = 0; i < count; ++i) {
+    const Code code = items.codes[i];
+    const uint32_t to = next[digit(code)]++;
+    scratch.codes[to] = code;
+    scratch.order[to] = items.order[i];
+  }
+  for (uint32_t begin = 0; const uint32_t end : next) {
+    std::copy(scratch.codes + begin, scratch.codes + end, items.codes + begin);
+    std::copy(scratch.order + begin, scratch.order + end, items.order + begin);
+    sort_any_bucket(items + begin, scratch, end - begin, low_bits);
+    begin = end;
   }
 }
 
@@ -138,15 +164,18 @@ Voxels sort_into_voxels(Workers& workers, Buffer<Code> codes, int depth) {
   });
   const int64_t last_code = count ? int64_t(codes[count - 1]) : 0;
   codes = {};
-  workers.for_spans(buckets, 128, [&](size_t begin, size_t end) {
+  // A task takes the buckets that start among its items.
+  workers.for_spans(count, 1 << 15, [&](size_t first_item, size_t end_item) {
+    const size_t begin = std::ranges::lower_bound(bounds, first_item) - bounds.begin();
+    const size_t end = std::ranges::lower_bound(bounds, end_item) - bounds.begin();
     uint32_t largest = 0;
     for (size_t b = begin; b < end; ++b) largest = std::max(largest, bounds[b + 1] - bounds[b]);
     const Buffer<Code> spare_codes(largest);
     const Buffer<int32_t> spare_order(largest);
     for (size_t b = begin; b < end; ++b) {
-      sort_bucket<Code>({sorted.data() + bounds[b], voxels.order.data() + bounds[b]},
-                        {spare_codes.data(), spare_order.data()}, bounds[b + 1] - bounds[b],
-                        low_bits);
+      sort_any_bucket(Items<Code>{sorted.data(), voxels.order.data()} + bounds[b],
+                      {spare_codes.data(), spare_order.data()}, bounds[b + 1] - bounds[b],
+                      low_bits);
     }
   });
   find_voxels(workers, sorted, voxels);

@@ -14,6 +14,18 @@
 
 namespace gpu_codec {
 
+// An index into rows that x86 can scale as it loads, which it cannot do by more than 8.
+struct RowOffset {
+  uint32_t halves;
+
+  RowOffset() = default;
+  explicit RowOffset(int32_t index) : halves(2 * uint32_t(index)) {}
+
+  friend const Row* operator+(const Row* rows, RowOffset offset) {
+    return reinterpret_cast<const Row*>(reinterpret_cast<const uint64_t*>(rows) + offset.halves);
+  }
+};
+
 template <class L>
 struct OneBlock {
   static constexpr int kBlocks = 1;
@@ -27,7 +39,7 @@ struct OneBlock {
     *out = T(column);
   }
   static int16_t widen(const auto* factors) { return *factors; }
-  static L gather(const Row* rows, auto at) { return L::load(rows[at(0)]); }
+  static L gather(const Row* rows, auto at) { return L::load(*(rows + at(0))); }
   static L gather_gap(const Row* rows, auto from, auto to) {
     return gather(rows, to) - gather(rows, from);
   }
@@ -164,7 +176,7 @@ struct FourBlocks : IntColumns<4> {
 
   static Wide gather(const Row* rows, auto at) {
     __m128 v[4];
-    UNROLL for (int i = 0; i < 4; ++i) v[i] = reinterpret_cast<const __m128*>(rows)[at(i)];
+    UNROLL for (int i = 0; i < 4; ++i) v[i] = *reinterpret_cast<const __m128*>(rows + at(i));
     _MM_TRANSPOSE4_PS(v[0], v[1], v[2], v[3]);
     return Wide::of(_mm_castps_si128(v[0]), _mm_castps_si128(v[1]), _mm_castps_si128(v[2]));
   }
@@ -227,8 +239,8 @@ struct EightBlocks : IntColumns<8> {
 
  private:
   static Ints two_rows(const Row* rows, auto at, int lane) {
-    const auto* from = reinterpret_cast<const __m128i*>(rows);
-    return _mm256_set_m128i(from[at(lane + 4)], from[at(lane)]);
+    const auto row = [&](int i) { return *reinterpret_cast<const __m128i*>(rows + at(i)); };
+    return _mm256_set_m128i(row(lane + 4), row(lane));
   }
 
   static Wide channels_of(auto pair) {

@@ -37,7 +37,11 @@ class UvPlane {
   static ELEMENT int64_t fixed(double uv) {
     return int64_t(floor(clamp_to(uv, -kUvLimit, kUvLimit) * double(kUvOne)));
   }
-  static ELEMENT int64_t floor_divide(int64_t a, int b) { return a / b - (a % b < 0); }
+  // Dividing 64-bit integers is slow. Up to 2^53, a double's quotient is one too high at worst.
+  static ELEMENT int64_t floor_divide(int64_t a, int b) {
+    const int64_t quotient = int64_t(floor(double(a) / b));
+    return quotient - (quotient * b > a);
+  }
 
   int64_t start_, along_i_, along_j_;
 };
@@ -46,23 +50,25 @@ class UvPlane {
 struct Taps {
   int32_t first, second, weight;
 
-  ELEMENT Taps(int64_t at, int32_t size) {
-    const int32_t position = clamp_to(int32_t(at * size >> 24) - 128, 0, (size - 1) << 8);
-    first = position >> 8;
+  // In 256ths of a texel.
+  static ELEMENT int32_t position(int64_t at, int32_t size) { return int32_t(at * size >> 24); }
+
+  ELEMENT Taps(int32_t position, int32_t size) {
+    const int32_t from_center = lesser(greater(position - 128, 0), (size - 1) << 8);
+    first = from_center >> 8;
     second = first + (first + 1 < size);
-    weight = position & 255;
+    weight = from_center & 255;
   }
 };
 
-// `texel(row, column)` gives a texel's bytes as lanes. v runs upward.
+// `texel(row, column)` gives the bytes of one of the four, as lanes.
 template <class Texel>
-ELEMENT auto sample_texture(Texel texel, int32_t width, int32_t height, int64_t u, int64_t v) {
-  const Taps x(u, width), y(kUvOne - v, height);
-  const auto upper =
-      texel(y.first, x.first) * (256 - x.weight) + texel(y.first, x.second) * x.weight;
-  const auto lower =
-      texel(y.second, x.first) * (256 - x.weight) + texel(y.second, x.second) * x.weight;
-  return round_shift(upper * (256 - y.weight) + lower * y.weight, 16);
+ELEMENT auto blend_texels(Texel texel, int32_t x_weight, int32_t y_weight) {
+  const auto mix = [](auto first, auto second, int32_t weight) {
+    return first * 256 + (second - first) * weight;
+  };
+  const auto row = [&](int number) { return mix(texel(number, 0), texel(number, 1), x_weight); };
+  return round_shift(mix(row(0), row(1), y_weight), 16);
 }
 
 }  // namespace gpu_codec

@@ -69,24 +69,11 @@ ELEMENT T weigh_block(int count, T occupancy, bool spatial, const T* weights, In
   return total;
 }
 
-// The neighbors of the child `self` in `octant` of node `parent`. `occupancy` and `first_child`
-// start at the parent's level, and `base` is what `first_child` calls the next level's first node.
-ELEMENT Neighbors child_neighbors(int32_t parent, const Neighbors& around, int octant, int32_t self,
-                                  const uint8_t* occupancy, const int32_t* first_child,
-                                  int32_t base) {
-  Neighbors found;
-  UNROLL for (int side = 0; side < 6; ++side) {
-    const int axis_bit = 4 >> (side / 2), mirrored = octant ^ axis_bit;
-    // In arithmetic, for a CPU would guess wrong at these choices half of the time.
-    const int32_t outside = bool(octant & axis_bit) == bool(side & 1);
-    const int32_t block = parent + ((around.at[side] - parent) & -outside);
-    const uint32_t children = occupancy[block];
-    const int32_t exists = children >> mirrored & 1 & ~(outside & (block == parent));
-    const int32_t index = first_child[block] - base + count_bits(children & ((1u << mirrored) - 1));
-    found.at[side] = self + ((index - self) & -exists);
-  }
-  return found;
+// Whether a child's neighbor on one side is in the next block, and which octant it has there.
+ELEMENT constexpr bool is_outside(int octant, int side) {
+  return bool(octant & 4 >> side / 2) == bool(side & 1);
 }
+ELEMENT constexpr int mirrored(int octant, int side) { return octant ^ 4 >> side / 2; }
 
 // From a node's centroid to that of its neighbor on one side.
 ELEMENT int32_t distance_to(int32_t node, const Neighbors& around, const Centroid* centroids,
