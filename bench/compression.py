@@ -14,7 +14,7 @@ from gpu_codec import Frame
 Row = tuple[str, str, str]
 Point = tuple[float, float]
 PAPER_COLOR_STEPS = (8, 16, 32)
-MAIN_COLOR_STEPS = (7, 11, 16, 24, 36, 54)
+MAIN_COLOR_STEPS = (3, 4.5, 7, 11, 16, 24, 36, 54)  # wide enough to span each reference
 MOTION_STEPS = (0.5, 1, 2, 4)
 MAIN_MOTION_STEPS = (0.35, 0.5, 1, 2, 4, 6)
 QPS = (24, 30, 36)
@@ -106,9 +106,7 @@ def cloud_rows(name: str, upsample: int) -> Iterator[Row]:
         _percent(100 * (ours / paper - 1)),
     )
     if cloud.has_colors:
-        curve = [
-            clips.color_point([cloud], color_step=step, **grid) for step in (5, *MAIN_COLOR_STEPS)
-        ]
+        curve = [clips.color_point([cloud], color_step=step, **grid) for step in MAIN_COLOR_STEPS]
         reference = [
             clips.color_point([cloud], profile="baseline", color_step=step, **grid)
             for step in PAPER_COLOR_STEPS
