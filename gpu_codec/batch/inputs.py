@@ -22,7 +22,7 @@ from gpu_codec.formats.discovery import (
     is_litter,
     natural_key,
 )
-from gpu_codec.formats.text import fold
+from gpu_codec.formats.text import fold, narrow
 
 MANIFEST_SUFFIXES = (".txt", ".lst", ".list", ".manifest", ".json")
 
@@ -164,7 +164,7 @@ class _Search:
 
 def _read_manifest(manifest: Path) -> list[tuple[str, str | None]]:
     """Each entry's input, and its output's name if it gives one."""
-    text = manifest.read_text("utf-8-sig", "surrogateescape")
+    text = narrow(manifest.read_bytes()).decode("utf-8", "surrogateescape")
     entries: list[tuple[str, str | None]] = []
     if manifest.suffix.lower() != ".json":
         for line in map(str.strip, text.splitlines()):

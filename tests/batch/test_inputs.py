@@ -54,12 +54,13 @@ def test_names_that_nothing_tells_apart_still_differ_whatever_their_order():
     assert found(*inputs) == found(*reversed(inputs))
 
 
-def test_a_manifest_is_relative_to_itself_and_may_name_its_takes():
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_manifest_is_relative_to_itself_and_may_name_its_takes(encoding):
     Path("lib/takes.txt").write_text(
-        "# today\nwalk\n\nday2/run\tfinal/sprint\nflat\tf\ntakes.txt\n"
+        "# today\nwalk\n\nday2/run\tfinal/sprint\nflat\tf\ntakes.txt\n", encoding
     )
     listed = ["walk", {"input": "day2/run", "name": "final/sprint"}, {"input": "flat", "name": "f"}]
-    Path("lib/takes.json").write_text(json.dumps(listed))
+    Path("lib/takes.json").write_text(json.dumps(listed), encoding)
     wanted = {"walk": 2, "final/sprint": 2, "f/a": 2, "f/b": 2}
     assert found("lib/takes.txt") == found("lib/takes.json") == wanted
 
