@@ -7,6 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 EDITABLE := --no-build-isolation --editable
 NATIVE := pyproject.toml $(shell find CMakeLists.txt cpu_fallback cuda_kernels/arithmetic gpu_codec \
 	-name '*.[ch]pp' -o -name '*.h' -o -name CMakeLists.txt)
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 library = $$($(CXX) -print-file-name=$(1))
 
 .PHONY: demo test test-full lint test-asan test-tsan test-nvrtc12 gpu-check clean
@@ -15,11 +16,11 @@ demo: .venv/built
 	$(BIN)/gpu-codec demo --force
 
 test: .venv/dev
-	$(BIN)/python -m pytest -q -m "not full"
+	$(BIN)/python -m pytest -q $(PARALLEL) -m "not full"
 
 test-full: .venv/dev
 	$(PIP) torch==2.13.0
-	$(BIN)/python -m pytest -q -m full
+	$(BIN)/python -m pytest -q $(PARALLEL) -m full
 
 lint: .venv/dev
 	$(BIN)/ruff check .

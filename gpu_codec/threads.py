@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, Generic, TypeVar
 
 from gpu_codec.backend import core_count
@@ -14,7 +15,8 @@ class Job(Generic[T]):
 
     def __init__(self, work: Callable[[], T], pool: ThreadPoolExecutor | None) -> None:
         self._work: Callable[[], T] | None = work
-        self._future: Future[T] | None = pool.submit(work) if pool else None
+        # The context tells a profiler which frame the work is for.
+        self._future: Future[T] | None = pool.submit(copy_context().run, work) if pool else None
 
     def result(self) -> T:
         if self._work is not None and (self._future is None or self._future.cancel()):

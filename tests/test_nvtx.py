@@ -34,6 +34,11 @@ def stages_by_frame(ranges, name):
     return {each.payload: {stage.message for stage in walk(each.children)} for each in frames}
 
 
+def frames_of(ranges, name):
+    """The frames that have such a range, on any thread."""
+    return sorted({each.payload for each in walk(ranges) if each.message == name})
+
+
 @pytest.fixture(scope="module")
 def take(tmp_path_factory):
     """A folder of OBJ files, with the stream that they came from beside it."""
@@ -54,9 +59,9 @@ def test_encoding_shows_each_frames_stages(backend, take, tmp_path):
     assert ({"upload", "wait for device"} <= stages[2]) == (backend == "cuda")
     stages_by_frame(ranges, "write")
     stages_by_frame(walk(ranges), "write packet")
-    names = [each.message for each in walk(ranges)]
-    assert {"read", "geometry entropy", "motion entropy"} <= set(names)
-    assert names.count("color entropy") >= FRAMES
+    assert frames_of(ranges, "geometry entropy") == [0]
+    assert frames_of(ranges, "motion entropy") == list(range(1, FRAMES))
+    assert frames_of(ranges, "color entropy") == frames_of(ranges, "read") == list(range(FRAMES))
 
 
 @pytest.mark.parametrize("backend", ["native", "cuda"], indirect=True)
@@ -64,7 +69,8 @@ def test_decoding_shows_each_frames_stages(backend, take, tmp_path):
     ranges = run(backend, "decode", take.with_suffix(".dpc"), "-o", tmp_path / "out")
     assert {each.domain for each in walk(ranges)} == {"gpu_codec"}
     stages = stages_by_frame(ranges, "decode")
-    assert stages[0] >= {"geometry entropy", "voxelize", "tree", "color entropy"}
-    assert stages[2] >= {"color entropy", "motion transform", "color transform"}
+    assert stages[0] >= {"geometry entropy", "voxelize", "tree", "color transform"}
+    assert frames_of(ranges, "color entropy") == list(range(FRAMES))
+    assert stages[2] >= {"motion entropy", "motion transform", "color transform"}
     assert "wait for device" not in stages[2]
     assert {"read", "write"} <= {each.message for each in ranges}
