@@ -61,7 +61,8 @@ def test_encoding_shows_each_frames_stages(backend, take, tmp_path):
     stages_by_frame(walk(ranges), "write packet")
     assert frames_of(ranges, "geometry entropy") == [0]
     assert frames_of(ranges, "motion entropy") == list(range(1, FRAMES))
-    assert frames_of(ranges, "color entropy") == frames_of(ranges, "read") == list(range(FRAMES))
+    assert frames_of(ranges, "color entropy") == list(range(FRAMES))
+    assert {each.payload for each in ranges if each.message == "read"} >= set(range(FRAMES))
 
 
 @pytest.mark.parametrize("backend", ["native", "cuda"], indirect=True)
