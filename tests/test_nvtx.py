@@ -62,7 +62,7 @@ def test_encoding_shows_each_frames_stages(backend, take, tmp_path):
     assert frames_of(ranges, "geometry entropy") == [0]
     assert frames_of(ranges, "motion entropy") == list(range(1, FRAMES))
     assert frames_of(ranges, "color entropy") == list(range(FRAMES))
-    assert {each.payload for each in ranges if each.message == "read"} >= set(range(FRAMES))
+    assert frames_of(ranges, "read") == list(range(FRAMES))
 
 
 @pytest.mark.parametrize("backend", ["native", "cuda"], indirect=True)

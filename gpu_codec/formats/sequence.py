@@ -189,7 +189,7 @@ class _Loader:
     def conventions(self) -> _Conventions:
         with self._lock:
             if self._conventions is None:
-                with stage("read"):
+                with stage("read", 0):
                     self._conventions = self._settle()
             return self._conventions
 
