@@ -219,6 +219,11 @@ def main(clip: str | None, rounds: int, json_path: Path) -> None:
         },
         "hardware": hardware() | {"threads": core_count(), "load before": load},
         "runs": {name: summary(run) for name, run in runs.items()},
+        "PSNR": {
+            "color": clips.color_point(frames)[1],
+            "geometry": clips.motion_point(frames)[1],
+            "peer color": peers.video_point(textured, "x264", QP)[1],
+        },
         "footprints": footprint.measure(frames, [name for name in backends if name != "numpy"]),
     }
     json_path.parent.mkdir(parents=True, exist_ok=True)

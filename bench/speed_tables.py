@@ -8,11 +8,13 @@ ENTROPY = ("color entropy", "motion entropy", "geometry entropy")
 
 
 def markdown(report: Report) -> str:
-    clip, machine = report["clip"], report["hardware"]
+    clip, machine, psnr = report["clip"], report["hardware"], report["PSNR"]
     heading = (
         f"`{clip['name']}`: {clip['frames']} frames of {clip['faces']:,} faces, or clouds of "
         f"{clip['points']:,} points. {machine['cpu']}, {machine['threads']} threads; "
         f"{'; '.join(machine['gpus']) or 'no GPU'}; {machine['system']}.\n"
+        f"Color comes back at {psnr['color']:.1f} dB, "
+        f"and from x264 at {psnr['peer color']:.1f} dB; geometry at {psnr['geometry']:.1f} dB.\n"
     )
     return "\n".join([heading, *(_table(rows(report)) for rows in (_times, _ratios, _stages))])
 
