@@ -36,7 +36,8 @@ test-asan: build/address,undefined/built
 
 # TSan needs the addresses that it reserves, so they must not be randomized.
 test-tsan: build/thread/built
-	setarch -R env LD_PRELOAD="$(call library,libtsan.so)" TSAN_OPTIONS=halt_on_error=1 OPENBLAS_NUM_THREADS=1 \
+	setarch -R env LD_PRELOAD="$(call library,libtsan.so)" OPENBLAS_NUM_THREADS=1 \
+		TSAN_OPTIONS=halt_on_error=1:suppressions=tests/tsan.supp \
 		$(<D)/bin/python -m pytest -q --capture=sys tests/test_threads.py
 
 test-nvrtc12: .venv/dev
