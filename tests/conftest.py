@@ -1,9 +1,14 @@
 import os
+import signal
 
 import pytest
 
 from bench import captures
 from tests.emulator import install, is_emulating
+
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    # A shell's background job ignores Ctrl-C, and so would the commands that tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 NO_CUPY_REASON = install()
 if is_emulating():

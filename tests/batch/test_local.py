@@ -93,7 +93,6 @@ def running():
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as driver:
         try:
             until(lambda: any(Path("out").glob(".*/*/*.part")))
