@@ -51,8 +51,10 @@ void average(const Voxels& voxels, const uint8_t* colors, int32_t first_voxel,
       prefetch(colors, 3 * size_t(order[i]));
     uint64_t running[kBatch + 1], sum = running[0] = 0;
     const size_t batch = stop - first;
-    UNROLL for (size_t i = 0; i < batch; ++i) running[i + 1] = sum +=
-        spread_channels(colors + 3 * size_t(order[first + i]));
+    UNROLL for (size_t i = 0; i < batch; ++i) {
+      sum += spread_channels(colors + 3 * size_t(order[first + i]));
+      running[i + 1] = sum;
+    }
     uint32_t red_blue[kBatch], green[kBatch];
     UNROLL for (size_t v = 0; v < count; ++v) {
       const uint64_t sums = running[starts[v + 1] - first] - running[starts[v] - first];
@@ -82,8 +84,9 @@ void spread(std::span<const int32_t> seats, const uint32_t* leaves, uint8_t* col
   size_t item = 0;
   for (; item + kAhead < seats.size(); item += kRun) {
     prefetch(leaves, seats[item + kAhead]);
-    UNROLL for (size_t i = item; i < item + kRun; ++i)
-        std::memcpy(colors + 3 * i, leaves + seats[i], 4);
+    UNROLL for (size_t i = item; i < item + kRun; ++i) {
+      std::memcpy(colors + 3 * i, leaves + seats[i], 4);
+    }
   }
   for (; item < seats.size(); ++item) std::memcpy(colors + 3 * item, leaves + seats[item], 3);
 }
@@ -102,7 +105,10 @@ Symbols ColorCoder::encode(const uint8_t* colors, const Quantizer& quantizer) {
 void ColorCoder::decode(const SymbolsView& symbols, const int32_t* steps, uint8_t* colors) {
   if (!seat_of_item_.size()) {
     seat_of_item_ = signal_->seat_leaves();
-    if (voxels_) seat_of_item_ = spread_over_items(workers_, *voxels_, seat_of_item_.data());
+    if (voxels_) {
+      seat_of_item_ = spread_over_items(workers_, {voxels_->starts.data(), voxels_->starts.size()},
+                                        voxels_->order.data(), seat_of_item_.data());
+    }
   }
   const uint32_t* const leaves = signal_->decode(symbols, steps);
   const int32_t* const seats = seat_of_item_.data();

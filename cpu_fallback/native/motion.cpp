@@ -80,12 +80,8 @@ int64_t MotionCoder::parting_error(const Voxels& samples, const int32_t* faces, 
 template <class Real>
 void MotionCoder::decode(const SymbolsView& symbols, const int32_t* steps, Real* positions) {
   if (!seat_of_vertex_.size()) {
-    const Buffer<int32_t> seats = signal_->seat_leaves();
-    seat_of_vertex_ = Buffer<int32_t>(vertices());
-    for (size_t leaf = 0; leaf < seats.size(); ++leaf) {
-      for (int32_t i = starts_[leaf]; i < starts_[leaf + 1]; ++i)
-        seat_of_vertex_[order_[i]] = seats[leaf];
-    }
+    seat_of_vertex_ =
+        spread_over_items(workers_, starts_, order_.data(), signal_->seat_leaves().data());
   }
   const Row* const leaves = signal_->decode(symbols, steps);
   workers_.for_spans(vertices(), kVerticesPerSpan, [&](size_t begin, size_t end) {

@@ -93,7 +93,7 @@ class Packs {
     for_spans(tree_.depth - 1, [&](size_t number) {
       int32_t seat = spans[number].first_seat;
       for (const Pack& pack : of(spans[number])) {
-        for (int lane = 0, lanes = count_bits(pack.blocks); lane < lanes; ++lane) {
+        for (int lane = 0, used = count_bits(pack.blocks); lane < used; ++lane) {
           int32_t* const out = &found[pack.first[lane] - tree_.blocks()];
           for (int c = 0, count = pack.count; c < count; ++c) out[c] = seat + c * kBlocks + lane;
         }
@@ -108,7 +108,7 @@ class Packs {
   Buffer<Children> children;
   Buffer<PackNeighbors> neighbors;  // per pack, if the tree is predictive
   Buffer<PackSlopes> slopes;        // per pack above the last level, if the tree is predictive
-  Buffer<uint16_t> seats;  // per block: kBlocks times its pack within its span, plus its lane
+  Buffer<uint16_t> lanes;           // per block: its lane, counted on through its span's packs
   size_t leaf_seats = 0;
 
  private:
@@ -143,25 +143,26 @@ class Packs {
     children = Buffer<Children>(children_count);
     slopes =
         Buffer<PackSlopes>(tree_.predictive ? spans[first_span_[tree_.depth - 1]].first_pack : 0);
-    seats = Buffer<uint16_t>(tree_.blocks());
+    lanes = Buffer<uint16_t>(tree_.blocks());
     return counts;
   }
 
-  // Seats a span's blocks.
+  // Gives each of a span's blocks a lane of a pack.
   void deal(const Span& span, const Counts& counts) {
     Pack* const own = &packs[span.first_pack];
     uint32_t next[9];
     for (int count = 1, pack = 0, at = span.first_children; count <= 8; ++count) {
       next[count] = pack * kBlocks;
-      for (int left = counts[count]; left > 0; left -= kBlocks, at += count > 1 ? count : 0)
-        own[pack++] = {{}, {}, at, uint8_t(count), uint8_t((1 << std::min(left, kBlocks)) - 1),
-                       0,  0};
+      for (int left = counts[count]; left > 0; left -= kBlocks, at += count > 1 ? count : 0) {
+        const auto blocks = uint8_t((1 << std::min(left, kBlocks)) - 1);
+        own[pack++] = {{}, {}, at, uint8_t(count), blocks, 0, 0};
+      }
     }
     for (int32_t node = span.begin; node < span.end; ++node) {
-      const uint32_t seat = next[tree_.child_count(node)]++;
-      seats[node] = uint16_t(seat);
-      own[seat / kBlocks].node[seat % kBlocks] = node;
-      own[seat / kBlocks].first[seat % kBlocks] = tree_.first_child[node];
+      const uint32_t lane = next[tree_.child_count(node)]++;
+      lanes[node] = uint16_t(lane);
+      own[lane / kBlocks].node[lane % kBlocks] = node;
+      own[lane / kBlocks].first[lane % kBlocks] = tree_.first_child[node];
     }
     for (int count = 1; count <= 8; ++count) {
       Pack& last = own[next[count] / kBlocks];
@@ -174,7 +175,7 @@ class Packs {
     const int64_t stride = blend_stride(tree_.level_size(span.level));
     for (int64_t node = span.begin + (stride - (span.begin - start) % stride) % stride;
          node < span.end; node += stride)
-      own[seats[node] / kBlocks].sampled |= uint8_t(1 << seats[node] % kBlocks);
+      own[lanes[node] / kBlocks].sampled |= uint8_t(1 << lanes[node] % kBlocks);
   }
 
   void weigh(int level, Pack& pack, Centroid* centroids) {
@@ -206,8 +207,9 @@ class Packs {
     }
     for (int c = 0; c < count && count > 1; ++c) {
       Children& out = children[pack.children + c];
-      UNROLL for (int axis = 0; axis < 3; ++axis)
-          Width::deposit(places[c].offset[axis], out.offset[axis]);
+      UNROLL for (int axis = 0; axis < 3; ++axis) {
+        Width::deposit(places[c].offset[axis], out.offset[axis]);
+      }
       Width::deposit(places[c].share, out.share);
       Width::deposit(lesser(weights[c], Column(kHeaviest)), out.weight);
     }
@@ -237,8 +239,10 @@ class Packs {
       for (int lane = 0; lane < kBlocks; ++lane) {
         const int32_t node = pack.node[lane];
         UNROLL for (int side = 0; side < 6; ++side) {
-          UNROLL for (int axis = 0; axis < 3; ++axis) to[side][axis][lane] =
-              distance_to(node - start, tree_.neighbors[node], centroids + start, side, axis);
+          UNROLL for (int axis = 0; axis < 3; ++axis) {
+            to[side][axis][lane] =
+                distance_to(node - start, tree_.neighbors[node], centroids + start, side, axis);
+          }
         }
       }
       fit_planes(to, out.of);

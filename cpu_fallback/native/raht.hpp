@@ -66,8 +66,9 @@ class SignalCoder : public Synthesis<Signal, Width> {
     const Row* const rows = is_last ? leaves : targets + first;
     for (const Pack& pack : packs_.of(span)) {
       if (pack.count == 1) {
-        UNROLL for (int lane = 0; lane < kBlocks; ++lane) targets[pack.node[lane]] =
-            rows[pack.first[lane] - first];
+        UNROLL for (int lane = 0; lane < kBlocks; ++lane) {
+          targets[pack.node[lane]] = rows[pack.first[lane] - first];
+        }
         continue;
       }
       const Children* const children = &packs_.children[pack.children];
@@ -127,8 +128,9 @@ class SignalCoder : public Synthesis<Signal, Width> {
       if (pack.count == 1) {
         if (is_last) continue;
         Base::hand_down(pack);
-        UNROLL for (int lane = 0; lane < kBlocks; ++lane) is_lonely[pack.first[lane]] =
-            is_lonely[pack.node[lane]];
+        UNROLL for (int lane = 0; lane < kBlocks; ++lane) {
+          is_lonely[pack.first[lane]] = is_lonely[pack.node[lane]];
+        }
         continue;
       }
       const Wide mean = Base::gather(means_.data(), pack.node);

@@ -105,8 +105,9 @@ class Synthesis : public AnySignalCoder<Signal> {
 
   // Hardware cannot foresee the order of packs, so each fetches its share of the next span's rows.
   void prefetch_ahead(const Pack& pack) const {
-    UNROLL for (int lane = 0; lane < kBlocks; lane += 2)
-        prefetch(means_.data(), size_t(pack.node[lane]) + Span::kMostBlocks);
+    UNROLL for (int lane = 0; lane < kBlocks; lane += 2) {
+      prefetch(means_.data(), size_t(pack.node[lane]) + Span::kMostBlocks);
+    }
   }
 
   Gradient<Wide> gradient(int level, const Pack& pack, Wide mean, const Row* means) const {
@@ -124,8 +125,9 @@ class Synthesis : public AnySignalCoder<Signal> {
       decltype(Width::widen(stored.of[0][0])) of[6][3];
     } slopes;
     UNROLL for (int side = 0; side < 6; ++side) {
-      UNROLL for (int axis = 0; axis < 3; ++axis) slopes.of[side][axis] =
-          Width::widen(stored.of[side][axis]);
+      UNROLL for (int axis = 0; axis < 3; ++axis) {
+        slopes.of[side][axis] = Width::widen(stored.of[side][axis]);
+      }
     }
     return fitted_gradient(
         mean, [&](int side) { return Width::gather(level_means, on(side)); }, slopes);
@@ -156,8 +158,9 @@ class Synthesis : public AnySignalCoder<Signal> {
 
   void hand_down(const Pack& pack) const {
     Row* const means = means_.data();
-    UNROLL for (int lane = 0; lane < kBlocks; ++lane) means[pack.first[lane]] =
-        means[pack.node[lane]];
+    UNROLL for (int lane = 0; lane < kBlocks; ++lane) {
+      means[pack.first[lane]] = means[pack.node[lane]];
+    }
   }
 
   template <class Integers>
@@ -246,8 +249,8 @@ class Synthesis : public AnySignalCoder<Signal> {
         integers[s] = symbols.row(next);
         sent |= 1u << s;
       }
-      const int seat = packs_.seats[node];
-      correct(packs_.of(span)[seat / kBlocks], seat % kBlocks, history, butterflies_of(node),
+      const int lane = packs_.lanes[node];
+      correct(packs_.of(span)[lane / kBlocks], lane % kBlocks, history, butterflies_of(node),
               integers, sent, steps);
     }
   }

@@ -64,22 +64,21 @@ void Tree::link(Workers& workers, std::span<const int64_t> codes) {
       while (i > 0 && i < count && children[i] >> 3 == children[i - 1] >> 3) ++i;
       return int32_t(i);
     };
-    workers.for_spans(before.size() - 1, count < int32_t(kGrain) ? before.size() : 1,
-                      [&](size_t begin, size_t end) {
-                        // Free of branches: every child overwrites its block's entries, and the
-                        // last one's stay.
-                        int64_t block = before[begin][level] - 1, previous = -1;
-                        uint32_t mask = 0;
-                        for (int32_t i = first_of(begin), stop = first_of(end); i < stop; ++i) {
-                          const int64_t code = children[i], parent = code >> 3;
-                          const uint32_t is_new = parent != previous;
-                          block += is_new;
-                          mask = (mask & (is_new - 1)) | 1u << (code & 7);
-                          masks[block] = uint8_t(mask);
-                          ends[block] = base + i + 1;
-                          parents[block] = previous = parent;
-                        }
-                      });
+    // Free of branches: every child overwrites its block's entries, and the last one's stay.
+    const auto link_parts = [&](size_t begin, size_t end) {
+      int64_t block = before[begin][level] - 1, previous = -1;
+      uint32_t mask = 0;
+      for (int32_t i = first_of(begin), stop = first_of(end); i < stop; ++i) {
+        const int64_t code = children[i], parent = code >> 3;
+        const uint32_t is_new = parent != previous;
+        block += is_new;
+        mask = (mask & (is_new - 1)) | 1u << (code & 7);
+        masks[block] = uint8_t(mask);
+        ends[block] = base + i + 1;
+        parents[block] = previous = parent;
+      }
+    };
+    workers.for_spans(before.size() - 1, count < int32_t(kGrain) ? before.size() : 1, link_parts);
     below = std::move(above);
   }
 }

@@ -42,6 +42,18 @@ struct Items {
   Items operator+(size_t skipped) const { return {codes + skipped, order + skipped}; }
 };
 
+// One pass of a counting sort. It leaves in `counts` where each digit's items end.
+template <class Code, class Digit>
+void deal(Items<Code> from, Items<Code> to, size_t count, std::span<uint32_t> counts, Digit digit) {
+  std::exclusive_scan(counts.begin(), counts.end(), counts.begin(), 0u);
+  for (size_t i = 0; i < count; ++i) {
+    const Code code = from.codes[i];
+    const uint32_t place = counts[digit(code)]++;
+    to.codes[place] = code;
+    to.order[place] = from.order[i];
+  }
+}
+
 // A stable sort of `count` items by their low `bits`.
 template <class Code>
 void sort_bucket(Items<Code> items, Items<Code> scratch, size_t count, int bits) {
@@ -58,21 +70,16 @@ void sort_bucket(Items<Code> items, Items<Code> scratch, size_t count, int bits)
   const int pairs = (bits + 17) / 18, digit_bits = pairs ? (bits + 2 * pairs - 1) / (2 * pairs) : 0;
   const uint32_t mask = (1u << digit_bits) - 1;
   for (int shift = 0; shift < bits; shift += 2 * digit_bits) {
-    uint32_t next[2][512];
-    for (auto& counts : next) std::fill_n(counts, mask + 1, 0);
+    const auto low = [=](Code code) { return code >> shift & mask; };
+    const auto high = [=](Code code) { return code >> shift >> digit_bits & mask; };
+    uint32_t counts[2][512];
+    for (auto& each : counts) std::fill_n(each, mask + 1, 0);
     for (size_t i = 0; i < count; ++i) {
-      ++next[0][items.codes[i] >> shift & mask];
-      ++next[1][items.codes[i] >> shift >> digit_bits & mask];
+      ++counts[0][low(items.codes[i])];
+      ++counts[1][high(items.codes[i])];
     }
-    for (int half = 0; half < 2; ++half, std::swap(items, scratch)) {
-      std::exclusive_scan(next[half], next[half] + mask + 1, next[half], 0u);
-      for (size_t i = 0; i < count; ++i) {
-        const Code code = items.codes[i];
-        const uint32_t to = next[half][code >> (shift + half * digit_bits) & mask]++;
-        scratch.codes[to] = code;
-        scratch.order[to] = items.order[i];
-      }
-    }
+    deal(items, scratch, count, {counts[0], mask + 1}, low);
+    deal(scratch, items, count, {counts[1], mask + 1}, high);
   }
 }
 
@@ -83,16 +90,10 @@ void sort_any_bucket(Items<Code> items, Items<Code> scratch, size_t count, int b
   if (count < (1 << 15) || bits <= kMaxBucketBits) return sort_bucket(items, scratch, count, bits);
   const int digit_bits = std::min(bits - kMaxBucketBits, 12), low_bits = bits - digit_bits;
   const auto digit = [=](Code code) { return code >> low_bits & ((1u << digit_bits) - 1); };
-  std::vector<uint32_t> next(size_t{1} << digit_bits);
-  for (size_t i = 0; i < count; ++i) ++next[digit(items.codes[i])];
-  std::exclusive_scan(next.begin(), next.end(), next.begin(), 0u);
-  for (size_t i = 0; i < count; ++i) {
-    const Code code = items.codes[i];
-    const uint32_t to = next[digit(code)]++;
-    scratch.codes[to] = code;
-    scratch.order[to] = items.order[i];
-  }
-  for (uint32_t begin = 0; const uint32_t end : next) {
+  std::vector<uint32_t> counts(size_t{1} << digit_bits);
+  for (size_t i = 0; i < count; ++i) ++counts[digit(items.codes[i])];
+  deal(items, scratch, count, counts, digit);
+  for (uint32_t begin = 0; const uint32_t end : counts) {
     std::copy(scratch.codes + begin, scratch.codes + end, items.codes + begin);
     std::copy(scratch.order + begin, scratch.order + end, items.order + begin);
     sort_any_bucket(items + begin, scratch, end - begin, low_bits);
@@ -248,14 +249,14 @@ Voxels voxelize_points(Workers& workers, std::span<const Real> points, const Gri
 template Voxels voxelize_points(Workers&, std::span<const float>, const Grid&, int);
 template Voxels voxelize_points(Workers&, std::span<const double>, const Grid&, int);
 
-Buffer<int32_t> spread_over_items(Workers& workers, const Voxels& voxels, const int32_t* values) {
+Buffer<int32_t> spread_over_items(Workers& workers, std::span<const int32_t> starts,
+                                  const int32_t* order, const int32_t* values) {
   constexpr size_t kGrain = 1 << 13;
-  Buffer<int32_t> found(voxels.order.size());
-  const int32_t *const starts = voxels.starts.data(), *const order = voxels.order.data();
-  workers.for_spans(found.size(), kGrain, [&, out = found.data()](size_t begin, size_t end) {
+  Buffer<int32_t> found(starts.back());
+  workers.for_spans(found.size(), kGrain, [=, out = found.data()](size_t begin, size_t end) {
     // Marking where voxels start spares a loop over each one's few items.
-    const int32_t* start = std::upper_bound(starts, starts + voxels.count(), int32_t(begin));
-    const int32_t* value = values + (start - starts - 1);
+    auto start = std::ranges::upper_bound(starts, int32_t(begin));
+    const int32_t* value = values + (start - starts.begin() - 1);
     uint8_t is_start[kGrain] = {};
     for (; size_t(*start) < end; ++start) is_start[*start - begin] = 1;
     UNROLL for (size_t i = begin; i < end; ++i) out[order[i]] = *(value += is_start[i - begin]);

@@ -30,7 +30,8 @@ Voxels voxelize_samples(Workers& workers, const int32_t* corners, std::span<cons
 template <class Real>
 Voxels voxelize_points(Workers& workers, std::span<const Real> points, const Grid& grid, int depth);
 
-// For each item, its voxel's entry in `values`.
-Buffer<int32_t> spread_over_items(Workers& workers, const Voxels& voxels, const int32_t* values);
+// For each item, its voxel's entry in `values`. `starts` and `order` are as in Voxels.
+Buffer<int32_t> spread_over_items(Workers& workers, std::span<const int32_t> starts,
+                                  const int32_t* order, const int32_t* values);
 
 }  // namespace gpu_codec

@@ -58,8 +58,10 @@ void fit_planes(const int32_t (&to)[6][3][kBlocks], int16_t (&slopes)[6][3][kBlo
 template <class One, class T>
 One get_lane(const auto& wide, int lane) {
   T part[3];
-  UNROLL for (int c = 0; c < 3; ++c) std::memcpy(
-      &part[c], reinterpret_cast<const char*>(&wide.lane[c]) + sizeof(T) * lane, sizeof(T));
+  UNROLL for (int c = 0; c < 3; ++c) {
+    std::memcpy(&part[c], reinterpret_cast<const char*>(&wide.lane[c]) + sizeof(T) * lane,
+                sizeof(T));
+  }
   using Scalar = typename One::Scalar;
   return One::of(Scalar(part[0]), Scalar(part[1]), Scalar(part[2]));
 }
@@ -153,8 +155,10 @@ void fit_planes(const int32_t (&to)[6][3][kBlocks], int16_t (&slopes)[6][3][kBlo
   for (int lane = 0; lane < kBlocks; lane += 4) {
     Reals given[6][3], fitted[6][3];
     UNROLL for (int side = 0; side < 6; ++side) {
-      UNROLL for (int axis = 0; axis < 3; ++axis) given[side][axis] =
-          _mm_loadu_si128(reinterpret_cast<const __m128i*>(&to[side][axis][lane]));
+      UNROLL for (int axis = 0; axis < 3; ++axis) {
+        given[side][axis] =
+            _mm_loadu_si128(reinterpret_cast<const __m128i*>(&to[side][axis][lane]));
+      }
     }
     fit_plane(given, fitted);
     UNROLL for (int side = 0; side < 6; ++side) {

@@ -39,8 +39,9 @@ ELEMENT Gradient<L> fitted_gradient(L mean, Beside beside, const S& slopes) {
   Gradient<L> gradient = {{L::all(0), L::all(0), L::all(0)}};
   UNROLL for (int side = 0; side < 6; ++side) {
     const L rise = beside(side) - mean;
-    UNROLL for (int a = 0; a < 3; ++a) gradient.along[a] =
-        gradient.along[a] + rise * slopes.of[side][a];
+    UNROLL for (int a = 0; a < 3; ++a) {
+      gradient.along[a] = gradient.along[a] + rise * slopes.of[side][a];
+    }
   }
   UNROLL for (int a = 0; a < 3; ++a) gradient.along[a] = gradient.along[a] >> kCubeBits;
   return gradient;

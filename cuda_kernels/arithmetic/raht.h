@@ -27,11 +27,11 @@ struct Butterfly {
   int32_t spread;  // sqrt((w0 + w1) / (w0 w1)), or 0 if a span is empty and there is no coefficient
 };
 
-ELEMENT Butterfly join_spans(int64_t left, int64_t right) {
+ELEMENT Butterfly join_spans(int32_t left, int32_t right) {
   if (left == 0 || right == 0) return {right == 0 ? 0 : 1 << kShareBits, 0};
-  const int64_t both = left + right;
-  return {int32_t(((right << kShareBits) + both / 2) / both),
-          integer_root((both << 2 * kSpreadBits) / (left * right))};
+  const int32_t both = left + right;
+  return {share_of(right, both),
+          integer_root((int64_t(both) << 2 * kSpreadBits) / (int64_t(left) * right))};
 }
 
 ELEMENT int32_t root_spread(int64_t weight) {
