@@ -65,7 +65,7 @@ void Tree::link(Workers& workers, std::span<const int64_t> codes) {
       return int32_t(i);
     };
     // Free of branches: every child overwrites its block's entries, and the last one's stay.
-    const auto link_parts = [&](size_t begin, size_t end) {
+    const auto link_parts = [=, &before](size_t begin, size_t end) {
       int64_t block = before[begin][level] - 1, previous = -1;
       uint32_t mask = 0;
       for (int32_t i = first_of(begin), stop = first_of(end); i < stop; ++i) {

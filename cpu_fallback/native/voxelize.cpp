@@ -42,16 +42,36 @@ struct Items {
   Items operator+(size_t skipped) const { return {codes + skipped, order + skipped}; }
 };
 
-// One pass of a counting sort. It leaves in `counts` where each digit's items end.
-template <class Code, class Digit>
-void deal(Items<Code> from, Items<Code> to, size_t count, std::span<uint32_t> counts, Digit digit) {
+// One pass of a counting sort: `next` says where each digit's items go, and ends up past them.
+//
+// A load may have to wait until it is known where earlier stores go. So a few items are loaded
+// before any of them is stored.
+template <class Code>
+void deal(const Code* codes, auto number_of, size_t count, Items<Code> to, uint32_t* next,
+          auto digit) {
+  const auto deal_run = [=]<size_t kRun>(size_t first) {
+    Code run[kRun];
+    int32_t numbers[kRun];
+    uint32_t places[kRun];
+    UNROLL for (size_t i = 0; i < kRun; ++i) {
+      run[i] = codes[first + i];
+      numbers[i] = number_of(first + i);
+    }
+    UNROLL for (size_t i = 0; i < kRun; ++i) places[i] = next[digit(run[i])]++;
+    UNROLL for (size_t i = 0; i < kRun; ++i) {
+      to.codes[places[i]] = run[i];
+      to.order[places[i]] = numbers[i];
+    }
+  };
+  size_t first = 0;
+  for (; first + 4 <= count; first += 4) deal_run.template operator()<4>(first);
+  for (; first < count; ++first) deal_run.template operator()<1>(first);
+}
+
+template <class Code>
+void deal(Items<Code> from, size_t count, Items<Code> to, std::span<uint32_t> counts, auto digit) {
   std::exclusive_scan(counts.begin(), counts.end(), counts.begin(), 0u);
-  for (size_t i = 0; i < count; ++i) {
-    const Code code = from.codes[i];
-    const uint32_t place = counts[digit(code)]++;
-    to.codes[place] = code;
-    to.order[place] = from.order[i];
-  }
+  deal(from.codes, [=](size_t i) { return from.order[i]; }, count, to, counts.data(), digit);
 }
 
 // A stable sort of `count` items by their low `bits`.
@@ -78,8 +98,8 @@ void sort_bucket(Items<Code> items, Items<Code> scratch, size_t count, int bits)
       ++counts[0][low(items.codes[i])];
       ++counts[1][high(items.codes[i])];
     }
-    deal(items, scratch, count, {counts[0], mask + 1}, low);
-    deal(scratch, items, count, {counts[1], mask + 1}, high);
+    deal(items, count, scratch, {counts[0], mask + 1}, low);
+    deal(scratch, count, items, {counts[1], mask + 1}, high);
   }
 }
 
@@ -92,7 +112,7 @@ void sort_any_bucket(Items<Code> items, Items<Code> scratch, size_t count, int b
   const auto digit = [=](Code code) { return code >> low_bits & ((1u << digit_bits) - 1); };
   std::vector<uint32_t> counts(size_t{1} << digit_bits);
   for (size_t i = 0; i < count; ++i) ++counts[digit(items.codes[i])];
-  deal(items, scratch, count, counts, digit);
+  deal(items, count, scratch, counts, digit);
   for (uint32_t begin = 0; const uint32_t end : counts) {
     std::copy(scratch.codes + begin, scratch.codes + end, items.codes + begin);
     std::copy(scratch.order + begin, scratch.order + end, items.order + begin);
@@ -140,9 +160,10 @@ Voxels sort_into_voxels(Workers& workers, Buffer<Code> codes, int depth) {
   const size_t grain = std::max<size_t>(count / workers.threads() + 1, 1 << 16);
   std::vector<std::vector<uint32_t>> next(Workers::span_count(count, grain),
                                           std::vector<uint32_t>(buckets));
-  workers.for_spans(count, grain, [&, low_bits](size_t begin, size_t end) {
-    uint32_t* counts = next[begin / grain].data();
-    for (size_t i = begin; i < end; ++i) ++counts[codes[i] >> low_bits];
+  const auto bucket_of = [=](Code code) { return code >> low_bits; };
+  workers.for_spans(count, grain, [&, bucket_of](size_t begin, size_t end) {
+    uint32_t* const counts = next[begin / grain].data();
+    for (size_t i = begin; i < end; ++i) ++counts[bucket_of(codes[i])];
   });
   std::vector<uint32_t> bounds(buckets + 1);
   for (size_t bucket = 0; bucket < buckets; ++bucket) {
@@ -154,14 +175,11 @@ Voxels sort_into_voxels(Workers& workers, Buffer<Code> codes, int depth) {
   Voxels voxels;
   voxels.order = Buffer<int32_t>(count);
   const Buffer<Code> sorted(count);
-  workers.for_spans(count, grain, [&, low_bits](size_t begin, size_t end) {
-    uint32_t* places = next[begin / grain].data();
-    for (size_t i = begin; i < end; ++i) {
-      const Code code = codes[i];
-      const uint32_t to = places[code >> low_bits]++;
-      sorted[to] = code;
-      voxels.order[to] = int32_t(i);
-    }
+  const Items<Code> items{sorted.data(), voxels.order.data()};
+  workers.for_spans(count, grain, [&](size_t begin, size_t end) {
+    deal(
+        &codes[begin], [=](size_t i) { return int32_t(begin + i); }, end - begin, items,
+        next[begin / grain].data(), bucket_of);
   });
   const int64_t last_code = count ? int64_t(codes[count - 1]) : 0;
   codes = {};
@@ -174,9 +192,8 @@ Voxels sort_into_voxels(Workers& workers, Buffer<Code> codes, int depth) {
     const Buffer<Code> spare_codes(largest);
     const Buffer<int32_t> spare_order(largest);
     for (size_t b = begin; b < end; ++b) {
-      sort_any_bucket(Items<Code>{sorted.data(), voxels.order.data()} + bounds[b],
-                      {spare_codes.data(), spare_order.data()}, bounds[b + 1] - bounds[b],
-                      low_bits);
+      sort_any_bucket(items + bounds[b], {spare_codes.data(), spare_order.data()},
+                      bounds[b + 1] - bounds[b], low_bits);
     }
   });
   find_voxels(workers, sorted, voxels);

@@ -29,7 +29,11 @@ class Workers {
   template <class Work>
   void for_spans(size_t count, size_t grain, const Work& work) {
     run(span_count(count, grain), [&](size_t span) {
-      run_vectorized(uses_avx2_, [&] { work(span * grain, std::min(count, (span + 1) * grain)); });
+      run_vectorized(uses_avx2_, [&] {
+        const Work own =
+            work;  // no store can alias a local copy's captures, so they stay in registers
+        own(span * grain, std::min(count, (span + 1) * grain));
+      });
     });
   }
 
