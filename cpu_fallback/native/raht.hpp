@@ -133,7 +133,8 @@ class SignalCoder : public Synthesis<Signal, Width> {
         }
         continue;
       }
-      const Wide mean = Base::gather(means_.data(), pack.node);
+      // Leaves are not placed, and their gradient takes no account of the block's own mean.
+      const Wide mean = is_last ? Wide::all(0) : Base::gather(means_.data(), pack.node);
       const Gradient<Wide> gradient = Base::gradient(span.level, pack, mean, means_.data());
       Wide offsets[8], missed[8];
       Base::find_offsets(pack, gradient, history, offsets);
@@ -164,7 +165,7 @@ class SignalCoder : public Synthesis<Signal, Width> {
     for (One& gap : gaps) gap = One::all(0);
     for (uint32_t left = occupancy; left; left &= left - 1)
       gaps[std::countr_zero(left)] = Width::get(*missed++, lane);
-    const Butterflies butterflies = Base::butterflies_of(pack.node[lane]);
+    const Butterflies butterflies = Base::butterflies_of(pack, lane);
     butterflies.analyze(gaps);
     Row integers[8];
     const uint32_t sent = butterflies.quantize(gaps, quantizer, toll, integers);

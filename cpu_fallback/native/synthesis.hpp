@@ -172,11 +172,15 @@ class Synthesis : public AnySignalCoder<Signal> {
     store(root_, means_[0]);
   }
 
-  Butterflies butterflies_of(int32_t node) const {
+  Butterflies butterflies_of(const Pack& pack, int lane) const {
     int32_t weights[8] = {};
-    const int32_t* weight = &tree_.weights[tree_.first_child[node]];
-    for (uint32_t left = tree_.occupancy[node]; left; left &= left - 1)
-      weights[std::countr_zero(left)] = *weight++;
+    // The pack's own copy of the weights is in the cache, and is whole unless the block is heavy.
+    const Children* const children = &packs_.children[pack.children];
+    const bool is_heavy = pack.heavy >> lane & 1;
+    for (uint32_t left = tree_.occupancy[pack.node[lane]], c = 0; left; left &= left - 1, ++c) {
+      weights[std::countr_zero(left)] =
+          is_heavy ? tree_.weights[pack.first[lane] + c] : children[c].weight[lane];
+    }
     return Butterflies(weights, [](int32_t left, int32_t right) {
       return (left | right) < 64 ? kLightButterflies[left][right] : join_spans(left, right);
     });
@@ -233,7 +237,6 @@ class Synthesis : public AnySignalCoder<Signal> {
 
   void add_symbols(const Span& span, History& history, const SymbolsView& symbols,
                    const int32_t* steps) {
-    constexpr size_t kAhead = 4;
     const auto nodes = symbols.nodes;
     size_t next = std::ranges::lower_bound(nodes, tree_.first_child[span.begin]) - nodes.begin();
     const auto is_before = [&](int32_t end) { return next < nodes.size() && nodes[next] < end; };
@@ -241,7 +244,6 @@ class Synthesis : public AnySignalCoder<Signal> {
       // A block has at most eight children, so this stride cannot overshoot.
       while (!is_before(tree_.first_child[node + 1]))
         node += 1 + (nodes[next] - tree_.first_child[node + 1]) / 8;
-      if (next + kAhead < nodes.size()) prefetch(tree_.weights.data(), nodes[next + kAhead]);
       Row integers[8];
       uint32_t sent = 0;
       for (; is_before(tree_.first_child[node + 1]); ++next) {
@@ -249,9 +251,9 @@ class Synthesis : public AnySignalCoder<Signal> {
         integers[s] = symbols.row(next);
         sent |= 1u << s;
       }
-      const int lane = packs_.lanes[node];
-      correct(packs_.of(span)[lane / kBlocks], lane % kBlocks, history, butterflies_of(node),
-              integers, sent, steps);
+      const Pack& pack = packs_.of(span)[packs_.lanes[node] / kBlocks];
+      const int lane = packs_.lanes[node] % kBlocks;
+      correct(pack, lane, history, butterflies_of(pack, lane), integers, sent, steps);
     }
   }
 
