@@ -135,6 +135,7 @@ class Encoder:
         number, extras = self._number, self._extras(frame)
         before, self._group = self._group, None  # a failure halfway must not leave it in use
         wants_key, self._wants_key = self._wants_key, False
+        follows_predicted = before is not None and before.has_predicted
         try:
             with out_of_memory(f"encoding frame {number}"):
                 if wants_key or number % self.settings.gof == 0 or self.lattice is None:
@@ -144,7 +145,11 @@ class Encoder:
                     group, draft = self._key_if_better(before, draft, frame)
                 else:
                     admitted = self._intake.admit(frame)
-                    before = None  # its buffers are free for the new group's
+                    # The old group's buffers are free for the new one's once its last frame is
+                    # entropy coded. That is worth a wait unless it is a key frame, which is slow.
+                    before = None
+                    if follows_predicted:
+                        self._finish_last()
                     group = self._start_group(*admitted)
                     draft = group.key
         except FrameError:
@@ -162,9 +167,7 @@ class Encoder:
                 packet.permutation, self._checksum = group.encoder.permutation, packet.checksum
                 return packet
 
-        if self._last is not None:
-            self._last.result()
-        self._last = None
+        self._finish_last()
         job = self._threads.start(finish) if in_background else Job(finish, None)
         if not in_background:
             job.result()
@@ -172,6 +175,11 @@ class Encoder:
         if self._rate:
             self._unreported.append((job, self._rate.level))
         return job
+
+    def _finish_last(self) -> None:
+        if self._last is not None:
+            self._last.result()
+        self._last = None
 
     def _extras(self, frame: Frame) -> Sections:
         sections = {Tag.METADATA: wire.pack_metadata(frame.metadata)} if frame.metadata else {}
@@ -225,8 +233,7 @@ class Encoder:
 
     def _size(self, draft: Draft) -> int:
         """Finishes the draft, after every frame before it."""
-        if self._last is not None:
-            self._last.result()
+        self._finish_last()
         return sum(map(len, draft.finish().values()))
 
     def _start_group(self, frame: Frame, extent: Extent, is_trial: bool = False) -> _Group:

@@ -41,6 +41,25 @@ def test_live_allocations_are_flat_as_topology_changes(cupy, emulator, no_collec
     assert not seen.of("allocate")  # nor any pinned memory
 
 
+@pytest.mark.parametrize("gof", [3, 30])
+def test_a_pipelined_encoder_frees_a_group_before_it_starts_the_next(cupy, no_collector, gof):
+    def peak(code):
+        pool, used = cupy.cuda.MemoryPool(), []
+
+        def malloc(size):
+            memory = pool.malloc(size)
+            used.append(pool.used_bytes())
+            return memory
+
+        with cupy.cuda.using_allocator(malloc):
+            list(code(Encoder(Settings(depth=4, gof=gof, threads=1), "cuda")))
+        return max(used)
+
+    frames = [clips.sheet(side, 2) for side in (5, 5, 5, 4, 4)]
+    serial = peak(lambda encoder: map(encoder.encode, frames))
+    assert peak(lambda encoder: encoder.encode_all(frames)) == serial
+
+
 def test_a_dropped_encoder_and_decoder_free_everything(emulator):
     gc.collect()
     before = emulator.live_allocations
