@@ -128,16 +128,14 @@ def stages(_: Path) -> None:
     frames = gpu_codec.read_frames(capture("liam"), read_ahead=0)[:TRACKED]
     read = sum(path.stat().st_size for i in range(TRACKED) for path in frames.dependencies(i))
     started, cpu_before = time.perf_counter(), time.process_time()
-    with record_stages() as seconds:
-        with gpu_codec.open(io.BytesIO(), "w", SETTINGS, backend="native") as out:
-            out.write_all(frames)
-        parsing = time.perf_counter()
-        for index in range(TRACKED):
-            frames.dependencies(index)
+    with (
+        record_stages() as seconds,
+        gpu_codec.open(io.BytesIO(), "w", SETTINGS, backend="native") as out,
+    ):
+        out.write_all(frames)
     ended, cpu = time.perf_counter(), time.process_time() - cpu_before
     host = {
         "Read and decode the files": seconds["read"],
-        "List the side files": ended - parsing,
         "Entropy coding": sum(value for name, value in seconds.items() if "entropy" in name),
     }
     whole = ended - started

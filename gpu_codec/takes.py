@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -22,6 +22,8 @@ from gpu_codec.lattice import Lattice
 from gpu_codec.settings import Settings
 
 SUFFIX = ".dpc"
+
+OnRead = Callable[[Path, os.stat_result], object]
 
 
 @dataclass(frozen=True)
@@ -87,10 +89,15 @@ class Take(ABC):
         self.metadata: dict[str, Any] = {}
         self.lattice: Lattice | None = None
 
-    def frames(self, backend: str, part: range | None = None) -> Iterable[Frame]:
-        """All the frames, or a part if the recipe `is_splittable`."""
+    def frames(
+        self, backend: str, part: range | None = None, on_read: OnRead | None = None
+    ) -> Iterable[Frame]:
+        """All the frames, or a part if the recipe `is_splittable`.
+
+        on_read: as for `FrameSequence.watched`.
+        """
         recipe = self.recipe
-        frames = self._read(range(self.count) if part is None else part, backend)
+        frames = self._read(range(self.count) if part is None else part, backend, on_read)
         if recipe.track:
             depth, threads = self.settings.lattice_depth, self.settings.threads
             from gpu_codec.convert.tracking import track
@@ -115,7 +122,7 @@ class Take(ABC):
         """The materials, textures and buffers that a frame uses."""
 
     @abstractmethod
-    def _read(self, part: range, backend: str) -> Iterable[Frame]: ...
+    def _read(self, part: range, backend: str, on_read: OnRead | None) -> Iterable[Frame]: ...
 
 
 class _Files(Take):
@@ -136,11 +143,11 @@ class _Files(Take):
     def side_files(self, index: int) -> list[Path]:
         return self._sequence.dependencies(index)[1:]
 
-    def _read(self, part: range, backend: str) -> Iterable[Frame]:
+    def _read(self, part: range, backend: str, on_read: OnRead | None) -> Iterable[Frame]:
         frames = self._sequence[part.start : part.stop]
         if self.settings.threads == 1 or len(part) == 1:
             frames.read_ahead = 0
-        return frames
+        return frames.watched(on_read) if on_read else frames
 
 
 class _Coded(Take):
@@ -179,7 +186,7 @@ class _Coded(Take):
             header = clip.packet(clip.keyframes[-1]).header
         return header.lattice if header else None
 
-    def _read(self, part: range, backend: str) -> Iterator[Frame]:
+    def _read(self, part: range, backend: str, on_read: OnRead | None) -> Iterator[Frame]:
         with self._open(backend) as clip:
             for index in part:
                 frame = clip[index]

@@ -105,11 +105,12 @@ def encode_part(order: Order, plan: Plan, part: range) -> Part:
     take.settings = replace(take.settings, threads=threads)
     lattice = plan.lattice if part.start > plan.lattice_frame else None
     path, index = _draft(order), part.start
+    statuses: dict[Path, os.stat_result] = {}
     with _collecting_warnings() as said, path.open("xb") as file:
-        side_files = _stamps(_side_files(take, part))
+        frames = take.frames(order.backend, part, statuses.setdefault)
         with take.writer(file, order.backend, part.start, lattice) as out:
             try:
-                for packet in out.encoder.encode_all(take.frames(order.backend, part)):
+                for packet in out.encoder.encode_all(frames):
                     out.write_packet(packet)
                     index += 1
                     if not path.exists():
@@ -117,6 +118,7 @@ def encode_part(order: Order, plan: Plan, part: range) -> Part:
             except FrameError as error:
                 raise FrameError(f"{take.place(index)}: {error}") from None
     seconds = time.perf_counter() - started
+    side_files = {str(name): _stamp(status) for name, status in statuses.items()}
     return Part(path, seconds, out.encoder.backend, worker_name(), said, side_files)
 
 
@@ -217,17 +219,13 @@ def _fingerprint(take: Take) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _side_files(take: Take, part: range) -> Iterator[Path]:
-    """Finding them parses each frame again, which a take whose frames stand alone is spared."""
-    if take.side_files(part.start) or take.side_files(part.stop - 1):
-        for index in part:
-            yield from take.side_files(index)
-
-
 def _stamps(paths: Iterable[Path]) -> dict[str, str]:
+    return {str(path): _stamp(path.stat()) for path in paths}
+
+
+def _stamp(status: os.stat_result) -> str:
     """Size and times. The time of change catches a copy that kept its source's other time."""
-    stats = ((path, path.stat()) for path in paths)
-    return {str(path): f"{s.st_size} {s.st_mtime_ns} {s.st_ctime_ns}" for path, s in stats}
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def _digest(path: Path) -> str:

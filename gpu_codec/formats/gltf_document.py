@@ -122,7 +122,8 @@ class Document:
                 return self._binary_chunk
             source = self._resolve(buffer["uri"], "buffer")
             if isinstance(source, Path):
-                if self._reading.files.count(source) > 1:  # one file, named again and again
+                # One file, named again and again.
+                if sum(file.path == source for file in self._reading.files) > 1:
                     self.spend(NUMBERS_PER_BYTE * source.stat().st_size)
                 source = source.read_bytes()
                 self._allowance += NUMBERS_PER_BYTE * len(source)

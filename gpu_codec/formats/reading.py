@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 from urllib.parse import unquote
 
 import numpy as np
@@ -21,6 +21,13 @@ NO_COLOR = "Pass --no-color to go on without color"
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _ABSOLUTE = re.compile(r"/|[A-Za-z]:")
 _MOST_FOLDERS = 8  # of a moved file's old path that are tried
+
+
+class SideFile(NamedTuple):
+    """A material, texture or buffer."""
+
+    path: Path
+    status: os.stat_result  # from before it was read, so any later change shows
 
 
 class Listing:
@@ -55,7 +62,7 @@ class Reading:
     byte_colors: bool = False  # colors of no stated range run to 255, here or in the first frame
     free_texels: int = FREE_TEXELS
     listings: dict[Path, Listing] = field(default_factory=dict)
-    files: list[Path] = field(default_factory=list)  # the side files that were found
+    files: list[SideFile] = field(default_factory=list)  # each time that one was found
     dropped: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -106,7 +113,7 @@ class Reading:
             for candidate in self._candidates(name, folder):
                 found = self._may_open(candidate, os.path.abspath) and self._match_case(candidate)
                 if found and self._may_open(found, os.path.realpath):
-                    self.files.append(found)
+                    self.files.append(SideFile(found, found.stat()))
                     if name.startswith("..") and ".." not in found.parts[len(folder.parts) :]:
                         self.note(f"what it names in a parent folder is read from {found.parent}")
                     return found

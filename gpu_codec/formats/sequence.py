@@ -2,6 +2,7 @@
 
 import copy
 import operator
+import os
 import threading
 import warnings
 from collections import deque
@@ -73,6 +74,7 @@ class FrameSequence(Sequence[Frame]):
         self._indexes = range(len(loader.files))
         self._taken = 0
         self._said: set[str] = set()
+        self._on_read: Callable[[Path, os.stat_result], object] | None = None
 
     @property
     def paths(self) -> list[Path]:
@@ -87,7 +89,16 @@ class FrameSequence(Sequence[Frame]):
     def dependencies(self, index: int) -> list[Path]:
         """A frame's file, then its materials, textures and buffers. No image is decoded."""
         _, reading = self._loader.parse(self._indexes[index])
-        return list(dict.fromkeys([reading.path, *reading.files]))
+        return list(dict.fromkeys([reading.path, *(file.path for file in reading.files)]))
+
+    def watched(self, on_read: Callable[[Path, os.stat_result], object]) -> Self:
+        """The same frames, which tell `on_read` of each material, texture and buffer they use.
+
+        It gets the path, and the status from before the file was read.
+        """
+        frames = self[:]
+        frames._on_read = on_read
+        return frames
 
     def __len__(self) -> int:
         return len(self._indexes)
@@ -133,6 +144,9 @@ class FrameSequence(Sequence[Frame]):
 
     def _deliver(self, frame: Frame, reading: Reading) -> Frame:
         """Warn on the caller's thread, of whatever has not been said for this sequence."""
+        if self._on_read:
+            for file in reading.files:
+                self._on_read(*file)
         dropped = [what for what in dict.fromkeys(reading.dropped) if what not in self._said]
         notes = [note for note in dict.fromkeys(reading.notes) if note not in self._said]
         self._said.update(dropped, notes)

@@ -116,6 +116,16 @@ def test_dependencies_are_the_files_that_a_frame_is_made_from(tmp_path):
     assert [path.name for path in frames.dependencies(0)] == ["a.obj", "a.mtl", "skin.png"]
 
 
+def test_a_watcher_gets_each_side_file_as_it_was_before_reading(tmp_path):
+    frames, seen = read_frames(textured_obj(tmp_path)), {}
+    size = (tmp_path / "a.mtl").stat().st_size
+    assert frames.upsample  # the frame is read by now, though not given yet
+    put(tmp_path / "a.mtl", "")
+    assert len(list(frames.watched(seen.setdefault))) == 1
+    assert [path.name for path in seen] == ["a.mtl", "skin.png"]
+    assert seen[tmp_path / "a.mtl"].st_size == size > 0
+
+
 def test_a_bad_frame_fails_in_its_turn(tmp_path):
     put(numbered(tmp_path, "0.obj", "1.obj", "2.obj")[2], "v 1")
     frames = iter(read_frames(tmp_path))
