@@ -25,7 +25,9 @@ def capture(name: str) -> Path:
     if not unpacked.exists():
         cache.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=cache) as scratch, tarfile.open(archive) as members:
-            members.extractall(scratch, filter="data")
+            # Filters came with Python 3.11.4, and Debian 12 has 3.11.2.
+            members.extraction_filter = getattr(tarfile, "data_filter", None)
+            members.extractall(scratch)
             if not unpacked.exists():  # another process may have been faster
                 Path(scratch, name).rename(unpacked)
     return unpacked
