@@ -120,8 +120,8 @@ class Deformation:
 
     def inherit_velocity(self, earlier: "Deformation") -> None:
         """Go on moving as the nearest of an earlier fit's vertices did."""
-        nearest = _tracking.PointIndex(earlier.vertices).nearest(self.vertices, self._workers)
-        self.velocity = earlier.velocity[nearest]
+        index = _tracking.PointIndex(earlier.vertices, self._workers)
+        self.velocity = earlier.velocity[index.nearest(self.vertices, self._workers)]
 
     def follow(self, surfels: Surfels, tolerance: float) -> bool:
         """Move the vertices onto the next frame. False if it is plainly beyond the tolerance."""
@@ -171,7 +171,7 @@ class Deformation:
         return self._move(graph, self._arms(graph), pulls, stage.stiffness)[1]
 
     def _nearest_places(self, points: np.ndarray) -> tuple[Places, np.ndarray]:
-        index = _tracking.TriangleIndex(self.vertices, self.faces)
+        index = _tracking.TriangleIndex(self.vertices, self.faces, self._workers)
         faces, weights, feet = index.nearest(points, self._workers)
         return Places(faces, weights), points - feet
 
@@ -238,6 +238,7 @@ class Deformation:
             np.full(len(arms), stiffness * per_node / _LINKS_PER_NODE, np.float32),
             _DAMPING,
             _SOLVER_ITERATIONS,
+            self._workers,
         )
         offsets = self.vertices[:, None] - nodes.take(graph.nodes, axis=0)
         moves = turned(offsets, turns[graph.nodes]) - offsets + shifts[graph.nodes]

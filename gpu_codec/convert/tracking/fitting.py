@@ -56,7 +56,7 @@ def with_leftovers(
     """Adds the surfels that no face comes near, as faces that have collapsed to lines or points."""
     missed = np.arange(len(surfels.at))
     if len(faces):
-        _, _, feet = _tracking.TriangleIndex(vertices, faces).nearest(surfels.at, workers)
+        _, _, feet = _tracking.TriangleIndex(vertices, faces, workers).nearest(surfels.at, workers)
         missed = missed[length(feet - surfels.at) > max(0.8 * surfels.spacing, 4 * error)]
     if not len(missed):
         return vertices, faces

@@ -51,7 +51,8 @@ class Key:
     def _error(self, source: Source) -> float:
         """The root mean square distance to the source or from it, whichever is greater."""
         vertices, faces = self.shape.vertices, self.shape.faces
-        gaps = TriangleIndex(vertices, faces).nearest(source.points, source.workers)[2]
+        index = TriangleIndex(vertices, faces, source.workers)
+        gaps = index.nearest(source.points, source.workers)[2]
         gaps -= source.points
         forward = dot(gaps, gaps).mean(dtype=np.float64)
         squares = source.squared_distances(self._places(faces, _INNER_PLACES))

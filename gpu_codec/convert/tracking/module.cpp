@@ -44,9 +44,9 @@ void bind_indexes(nb::module_& module) {
   });
   nb::class_<PointIndex>(module, "PointIndex")
       .def("__init__",
-           [](PointIndex* self, Points points) {
+           [](PointIndex* self, Points points, Workers& workers) {
              if (!points.shape(0)) throw nb::value_error("an index needs a point");
-             without_gil([&] { return new (self) PointIndex(rows<Vec3>(points)); });
+             without_gil([&] { return new (self) PointIndex(rows<Vec3>(points), workers); });
            })
       .def("nearest",
            [](const PointIndex& self, Points queries, Workers& workers) {
@@ -65,10 +65,11 @@ void bind_indexes(nb::module_& module) {
       });
   nb::class_<TriangleIndex>(module, "TriangleIndex")
       .def("__init__",
-           [](TriangleIndex* self, Points vertices, Faces faces) {
+           [](TriangleIndex* self, Points vertices, Faces faces, Workers& workers) {
              if (!faces.shape(0)) throw nb::value_error("an index needs a face");
-             without_gil(
-                 [&] { return new (self) TriangleIndex(rows<Vec3>(vertices), rows<Face>(faces)); });
+             without_gil([&] {
+               return new (self) TriangleIndex(rows<Vec3>(vertices), rows<Face>(faces), workers);
+             });
            })
       .def("nearest", [](const TriangleIndex& self, Points queries, Workers& workers) {
         std::vector<int32_t> faces(queries.shape(0));
@@ -94,8 +95,10 @@ void bind_surfels(nb::module_& module) {
     std::vector<Surfel> surfels(seeds.size());
     without_gil([&] {
       workers.for_spans(surfels.size(), kQueriesPerTask, [&](size_t begin, size_t end) {
+        Cursor cursor;
         for (size_t i = begin; i < end; ++i) {
-          surfels[i] = describe(index, rows<Vec3>(points), as_span(shades), seeds(i), radius);
+          surfels[i] =
+              describe(index, rows<Vec3>(points), as_span(shades), seeds(i), radius, cursor);
         }
       });
     });
@@ -136,15 +139,15 @@ void bind_fitting(nb::module_& module) {
 
 auto rigid_step(Points nodes, Rows<int32_t, -1> pulled, Rows<float, -1> shares, Points points,
                 Points directions, Vector<float> gaps, Edges ends, Points arms,
-                Vector<float> weights, float damping, int iterations) {
+                Vector<float> weights, float damping, int iterations, Workers& workers) {
   const Pulls pulls{pulled.shape(1),    as_span(pulled),        as_span(shares),
                     rows<Vec3>(points), rows<Vec3>(directions), as_span(gaps)};
   const Links links{rows<Edge>(ends), rows<Vec3>(arms), as_span(weights)};
   std::vector<Vec3> turns, shifts;
   without_gil([&] {
-    run_vectorized(has_avx2(), [&] {
+    run_vectorized(workers.uses_avx2(), [&] {
       const RigidStep step(rows<Vec3>(nodes), pulls, links, damping);
-      for (const Twist& twist : step.solve(iterations)) {
+      for (const Twist& twist : step.solve(iterations, workers)) {
         turns.push_back(twist.turn());
         shifts.push_back(twist.shift());
       }

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "cpu_fallback/native/workers.hpp"
 #include "gpu_codec/convert/tracking/vec3.hpp"
 
 namespace gpu_codec::tracking {
@@ -71,10 +72,11 @@ class RigidStep {
     }
   }
 
-  std::vector<Twist> solve(int iterations) const {
+  std::vector<Twist> solve(int iterations, Workers& workers) const {
     const size_t count = nodes_.size();
     const std::vector<Twist> scales = inverse_diagonal();
     std::vector<Twist> step(count), rest = downhill(), scaled(count), way(count), bent(count);
+    Partials partials;
     double before = 1, enough = 0;
     for (int iteration = 0; iteration < iterations; ++iteration) {
       for (size_t n = 0; n < count; ++n) scaled[n] = scales[n] * rest[n];
@@ -82,7 +84,11 @@ class RigidStep {
       if (iteration == 0) enough = kConverged * now + 1e-12;
       if (now <= enough) break;
       for (size_t n = 0; n < count; ++n) way[n] = scaled[n] + way[n] * float(now / before);
-      apply(way, bent);
+      workers.for_spans(kParts, 1, [&](size_t part, size_t) { apply(part, way, partials[part]); });
+      for (size_t n = 0; n < count; ++n) {
+        bent[n] = damped(way[n]);
+        for (const auto& partial : partials) bent[n] += partial[n];
+      }
       const double curvature = inner(way, bent);
       if (!(curvature > 0)) break;
       const auto stride = float(now / curvature);
@@ -98,6 +104,10 @@ class RigidStep {
  private:
   static constexpr float kTurnDamping = 100;  // a turn is damped as the shift 10 voxels away is
   static constexpr double kConverged = 1e-4;  // of the first squared residual
+
+  // The same on any number of threads, so that sums round the same way.
+  static constexpr size_t kParts = 4;
+  using Partials = std::array<std::vector<Twist>, kParts>;
 
   static double inner(const std::vector<Twist>& a, const std::vector<Twist>& b) {
     double sum = 0;
@@ -134,17 +144,18 @@ class RigidStep {
     return sums;
   }
 
-  // Multiplies by the matrix of the normal equations.
-  void apply(const std::vector<Twist>& twists, std::vector<Twist>& sums) const {
-    for (size_t n = 0; n < twists.size(); ++n) sums[n] = damped(twists[n]);
-    for (size_t pull = 0; pull < pulls_.gaps.size(); ++pull) {
+  // Multiplies by the terms that one part of the pulls and links adds to the normal equations.
+  void apply(size_t part, const std::vector<Twist>& twists, std::vector<Twist>& sums) const {
+    const size_t pulls = pulls_.gaps.size(), links = links_.ends.size();
+    sums.assign(twists.size(), {});
+    for (size_t pull = pulls * part / kParts; pull < pulls * (part + 1) / kParts; ++pull) {
       Twist moved;
       for (size_t i = pull * pulls_.blend; i < (pull + 1) * pulls_.blend; ++i) {
         moved += slopes_[i] * twists[pulls_.nodes[i]];
       }
       spread_pull(pull, moved.sum(), sums);
     }
-    for (size_t link = 0; link < links_.ends.size(); ++link) {
+    for (size_t link = links * part / kParts; link < links * (part + 1) / kParts; ++link) {
       const auto [a, b] = links_.ends[link];
       const Vec3 tip = cross(twists[a].turn(), links_.arms[link]) + twists[a].shift();
       spread_link(link, tip - twists[b].shift(), sums);

@@ -96,7 +96,7 @@ class CloudSource(Source):
         order = _morton_order(points)
         self._points = points.take(order, axis=0)
         self._colors = frame.colors.take(order, axis=0) if frame.has_colors else None
-        self._index = PointIndex(self._points)
+        self._index = PointIndex(self._points, workers)
 
     @property
     def points(self) -> np.ndarray:
@@ -154,7 +154,7 @@ class MeshSource(Source):
         self._areas = length(area_normals(self._vertices, self._faces))
         self._sides = side_lengths(self._vertices[self._faces])
         self._longest = self._sides.max(axis=1)
-        self._index = TriangleIndex(self._vertices, self._faces)
+        self._index = TriangleIndex(self._vertices, self._faces, workers)
         self._point_spacing = max(self._extent_of_faces() / math.sqrt(_MOST_POINTS), 1.2)
 
     @property
@@ -165,7 +165,8 @@ class MeshSource(Source):
     def surfels(self) -> Surfels:
         points, faces, weights = self._scattered
         colors = self._colors_at(faces, weights) if self.has_colors else None
-        surfels = self._thinned(PointIndex(points), colors, SPACING * self._point_spacing)
+        index = PointIndex(points, self.workers)
+        surfels = self._thinned(index, colors, SPACING * self._point_spacing)
         # A mesh has no noise to smooth away.
         surfels.at, surfels.scatter = self._index.nearest(surfels.at, self.workers)[2], 0
         return surfels

@@ -10,10 +10,11 @@ inline std::vector<int32_t> spread_seeds(const PointIndex& index, std::span<cons
                                          float spacing) {
   std::vector<int32_t> seeds;
   std::vector<uint8_t> covered(points.size());
+  Cursor cursor;
   for (size_t i = 0; i < points.size(); ++i) {
     if (covered[i]) continue;
     seeds.push_back(int32_t(i));
-    index.within(points[i], spacing, [&](int32_t point) { covered[point] = true; });
+    index.within(points[i], spacing, cursor, [&](int32_t point) { covered[point] = true; });
   }
   return seeds;
 }
@@ -86,12 +87,12 @@ class PlaneFit {
 // The surfel of the points within `radius` of a seed. If those are too few to have a plane, it
 // takes that of the seed's nearest points, but stays on a seed that lies well off it.
 inline Surfel describe(const PointIndex& index, std::span<const Vec3> points,
-                       std::span<const float> shades, int32_t seed, float radius) {
+                       std::span<const float> shades, int32_t seed, float radius, Cursor& cursor) {
   constexpr size_t kEnough = 8;
   const Vec3 center = points[seed];
   PlaneFit fit;
   size_t count = 0;
-  index.within(center, radius, [&](int32_t point) {
+  index.within(center, radius, cursor, [&](int32_t point) {
     const Vec3 offset = points[point] - center;
     fit.add(offset, shades[point], 1 - squared(offset) / (radius * radius));
     ++count;
@@ -103,7 +104,7 @@ inline Surfel describe(const PointIndex& index, std::span<const Vec3> points,
   }
   int32_t nearest[kEnough];
   count = std::min(kEnough, index.size());
-  index.neighbors({&center, 1}, count, nearest);
+  index.neighbors({&center, 1}, count, nearest, cursor);
   fit = {};
   for (const int32_t point : std::span(nearest, count)) {
     fit.add(points[point] - center, shades[point], 1);

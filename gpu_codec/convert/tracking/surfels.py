@@ -37,7 +37,7 @@ class Surfels:
 
     @cached_property
     def index(self) -> PointIndex:
-        return PointIndex(self.at)
+        return PointIndex(self.at, self._workers)
 
     @cached_property
     def coarser(self) -> "Surfels":

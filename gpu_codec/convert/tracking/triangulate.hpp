@@ -25,15 +25,22 @@ inline void peel(std::span<const Vec3> points, Graph& graph) {
     return std::ranges::all_of(shared,
                                [&](int32_t d) { return d == c || are_joined(graph, c, d); });
   };
-  for (size_t before = 0; before != edges.size();) {
+  const auto is_dominated = [&](int32_t a, int32_t b) {
+    find_shared(graph, a, b, shared);
+    // An edge of one face is dominated too, but it is a border.
+    return shared.size() >= 2 && std::ranges::any_of(shared, dominates);
+  };
+  // An edge that was kept can only become dominated when one of its ends loses an edge.
+  std::vector<int> last_loss(graph.size());
+  int pass = 0;
+  for (size_t before = 0; before != edges.size(); ++pass) {
     before = edges.size();
     size_t kept = 0;
     for (const auto& edge : edges) {
       const auto [ignored, a, b] = edge;
-      find_shared(graph, a, b, shared);
-      // An edge of one face is dominated too, but it is a border.
-      if (shared.size() >= 2 && std::ranges::any_of(shared, dominates)) {
+      if (std::max(last_loss[a], last_loss[b]) >= pass - 1 && is_dominated(a, b)) {
         part(graph, a, b);
+        last_loss[a] = last_loss[b] = pass;
       } else {
         edges[kept++] = edge;
       }
