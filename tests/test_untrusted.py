@@ -155,6 +155,13 @@ def test_unknown_sections_are_skipped_only_if_optional(packets):
         Packet.assemble(0, packets[0].sections | {99: b"later"})
 
 
+@pytest.mark.parametrize("number", [b"NaN", b"-Infinity", b"1e999"])
+def test_metadata_that_could_not_be_written_again_is_refused(packets, number):
+    packet = Packet.assemble(0, packets[0].sections | {Tag.METADATA: b'{"a":%s}' % number})
+    with pytest.raises(StreamError, match="not a finite number"):
+        Decoder().decode(bytes(packet))
+
+
 def test_a_predicted_packet_after_a_cloud_is_refused(packets):
     decoder = Decoder("native")
     decoder.decode(packets[2])

@@ -1,6 +1,7 @@
 """The fields that packets and files are made of. Numbers are little-endian."""
 
 import json
+import math
 import struct
 import zlib
 from collections.abc import Mapping, Sequence
@@ -72,12 +73,19 @@ def pack_metadata(metadata: Mapping[str, Any]) -> bytes:
 
 def unpack_metadata(data: bytes) -> dict[str, Any]:
     try:
-        metadata = json.loads(data.decode())
+        metadata = json.loads(data.decode(), parse_constant=_finite, parse_float=_finite)
     except (ValueError, RecursionError) as error:
         raise StreamError(f"the metadata is not JSON: {error}") from error
     if not isinstance(metadata, dict):
         raise StreamError("the metadata is not a JSON object")
     return metadata
+
+
+def _finite(text: str) -> float:
+    """Python reads NaN and Infinity, which JSON lacks, and 1e999 as one of them."""
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text[:20]} is not a finite number")
+    return number
 
 
 class Cursor:

@@ -46,8 +46,12 @@ def record(reader, magic):
 
 
 def json_object(data):
+    def finite(text):
+        require(math.isfinite(float(text)), "a finite number")
+        return float(text)
+
     try:
-        value = json.loads(data.decode())
+        value = json.loads(data.decode(), parse_float=finite, parse_constant=finite)
     except ValueError as error:
         raise Refused("expected JSON in UTF-8") from error
     require(isinstance(value, dict), "a JSON object")
