@@ -13,15 +13,21 @@ namespace gpu_codec::tracking {
 // Each point's neighbors, once each and never itself.
 using Graph = std::vector<std::vector<int32_t>>;
 
+// The lists are short, so stopping early would cost more in mispredictions than it saves.
 inline bool are_joined(const Graph& graph, int32_t a, int32_t b) {
-  return std::ranges::find(graph[a], b) != graph[a].end();
+  int found = 0;
+  for (const int32_t c : graph[a]) found |= c == b;
+  return found;
 }
 
 inline void find_shared(const Graph& graph, int32_t a, int32_t b, std::vector<int32_t>& shared) {
-  shared.clear();
+  shared.resize(graph[a].size());
+  size_t count = 0;
   for (const int32_t c : graph[a]) {
-    if (are_joined(graph, b, c)) shared.push_back(c);
+    shared[count] = c;
+    count += are_joined(graph, b, c);
   }
+  shared.resize(count);
 }
 
 inline void join(Graph& graph, int32_t a, int32_t b) {

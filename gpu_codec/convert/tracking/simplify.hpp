@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "gpu_codec/convert/tracking/graph.hpp"
+#include "gpu_codec/convert/tracking/rough_queue.hpp"
 
 namespace gpu_codec::tracking {
 
@@ -76,13 +77,12 @@ class Simplifier {
     // A collapse that was refused may be possible once its surroundings have changed.
     for (int pass = 0; pass < 2; ++pass) {
       for (int32_t a = 0; a < int32_t(vertices.size()); ++a) offer_edges(a, a);
-      while (!queue_.empty()) {
-        const auto [cost, a, b, version] = queue_.top();
-        queue_.pop();
-        if (version != versions_[a] + versions_[b]) continue;
+      queue_.drain([&](const Collapse& offer) {
+        const auto [a, b, version] = offer;
+        if (version != versions_[a] + versions_[b]) return;
         const Vec3 to = meeting_point(a, b);
         if (may_move(a, b, to) && may_move(b, a, to)) collapse(a, b, to);
-      }
+      });
     }
     std::erase(faces_, kGone);
     return std::move(faces_);
@@ -134,7 +134,7 @@ class Simplifier {
         const float error = (quadrics_[a] + quadrics_[b]).mean_error(meeting_point(a, b));
         const float edge = squared(vertices[a] - vertices[b]) / max_edge_;
         if (!(error <= max_error_ && edge <= 1)) continue;
-        queue_.push({error + kEvenness * max_error_ * edge, a, b, versions_[a] + versions_[b]});
+        queue_.push(error + kEvenness * max_error_ * edge, {a, b, versions_[a] + versions_[b]});
       }
     }
   }
@@ -179,11 +179,8 @@ class Simplifier {
   }
 
   struct Collapse {
-    float cost;
     int32_t a, b;
     uint32_t version;  // stale once either end has changed
-
-    bool operator<(const Collapse& other) const { return cost > other.cost; }
   };
 
   std::vector<Face> faces_;
@@ -191,7 +188,7 @@ class Simplifier {
   std::vector<Quadric> quadrics_;
   std::vector<uint32_t> versions_;
   const float max_error_, max_edge_;  // squared
-  std::priority_queue<Collapse> queue_;
+  RoughQueue<Collapse> queue_;
   std::vector<int32_t> ring_;
 };
 

@@ -9,17 +9,19 @@
 #include <tuple>
 
 #include "gpu_codec/convert/tracking/graph.hpp"
+#include "gpu_codec/convert/tracking/rough_queue.hpp"
 
 namespace gpu_codec::tracking {
 
 inline void peel(std::span<const Vec3> points, Graph& graph) {
-  std::vector<std::tuple<float, int32_t, int32_t>> edges;
+  RoughQueue<Edge> longest_first;
   for (int32_t a = 0; a < int32_t(graph.size()); ++a) {
     for (const int32_t b : graph[a]) {
-      if (a < b) edges.emplace_back(-squared(points[a] - points[b]), a, b);
+      if (a < b) longest_first.push(1 / squared(points[a] - points[b]), {a, b});
     }
   }
-  std::ranges::sort(edges);
+  std::vector<Edge> edges;
+  longest_first.drain([&](Edge edge) { edges.push_back(edge); });
   std::vector<int32_t> shared;
   const auto dominates = [&](int32_t c) {
     return std::ranges::all_of(shared,
@@ -37,7 +39,7 @@ inline void peel(std::span<const Vec3> points, Graph& graph) {
     before = edges.size();
     size_t kept = 0;
     for (const auto& edge : edges) {
-      const auto [ignored, a, b] = edge;
+      const auto [a, b] = edge;
       if (std::max(last_loss[a], last_loss[b]) >= pass - 1 && is_dominated(a, b)) {
         part(graph, a, b);
         last_loss[a] = last_loss[b] = pass;
@@ -52,7 +54,7 @@ inline void peel(std::span<const Vec3> points, Graph& graph) {
     find_shared(graph, a, b, shared);
     return shared.size() > 2;
   };
-  for (const auto& [ignored, a, b] : edges) {
+  for (const auto& [a, b] : edges) {
     find_shared(graph, a, b, shared);
     if (shared.size() != 1) continue;
     const int32_t c = shared[0];
