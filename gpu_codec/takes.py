@@ -1,11 +1,13 @@
 """An input as the frames to encode. `encode` and `batch` both come this way, and so agree."""
 
+from __future__ import annotations
+
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
@@ -21,9 +23,10 @@ from gpu_codec.frame import MAX_UPSAMPLE, Frame
 from gpu_codec.lattice import Lattice
 from gpu_codec.settings import Settings
 
-SUFFIX = ".dpc"
+if TYPE_CHECKING:
+    from gpu_codec.formats.sequence import OnRead
 
-OnRead = Callable[[Path, os.stat_result], object]
+SUFFIX = ".dpc"
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def is_clip(path: str | os.PathLike[str]) -> bool:
     return Path(path).suffix.lower() == SUFFIX and not Path(path).is_dir()
 
 
-def open_take(inputs: Iterable[str | os.PathLike[str]], recipe: Recipe) -> "Take":
+def open_take(inputs: Iterable[str | os.PathLike[str]], recipe: Recipe) -> Take:
     """One .dpc file, or whatever `read_frames` takes."""
     paths = list(map(Path, inputs))
     if not any(map(is_clip, paths)):

@@ -29,6 +29,8 @@ from gpu_codec.formats.reading import Listing, Reading
 from gpu_codec.frame import MAX_UPSAMPLE, Frame, samples_per_face
 from gpu_codec.profiling import stage
 
+OnRead = Callable[[Path, os.stat_result], object]
+
 READERS: dict[str, Callable[[bytes, Reading], Mesh]] = {
     ".obj": read_obj,
     ".ply": read_ply,
@@ -74,7 +76,7 @@ class FrameSequence(Sequence[Frame]):
         self._indexes = range(len(loader.files))
         self._taken = 0
         self._said: set[str] = set()
-        self._on_read: Callable[[Path, os.stat_result], object] | None = None
+        self._on_read: OnRead | None = None
 
     @property
     def paths(self) -> list[Path]:
@@ -91,7 +93,7 @@ class FrameSequence(Sequence[Frame]):
         _, reading = self._loader.parse(self._indexes[index])
         return list(dict.fromkeys([reading.path, *(file.path for file in reading.files)]))
 
-    def watched(self, on_read: Callable[[Path, os.stat_result], object]) -> Self:
+    def watched(self, on_read: OnRead) -> Self:
         """The same frames, which tell `on_read` of each material, texture and buffer they use.
 
         It gets the path, and the status from before the file was read.

@@ -1,6 +1,5 @@
 // A priority queue that tells costs apart only to a few percent. Items of about the same cost leave
-// in the order that they came, so a pass over a surface stays in the cache. A heap would jump
-// about.
+// in the order that they came, so a pass over a surface stays in the cache, unlike with a heap.
 #pragma once
 
 #include <bit>
